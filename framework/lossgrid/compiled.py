@@ -1,0 +1,40 @@
+"""The decorator for compiled kernels."""
+
+import functools
+import logging
+from collections.abc import Callable
+from typing import Any
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function with numba: cached on disk, free of the GIL, and with fused multiply-adds.
+
+    This imports numba, so keep kernels in a module of their own and import it where they are called.
+    """
+    import numba
+
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        compiled = numba.njit(function, cache=True, **options)
+    except RuntimeError:  # No writable folder for the cache.
+        compiled = numba.njit(function, **options)
+    _listen_for_compilation()
+    return compiled
+
+
+@functools.cache
+def _listen_for_compilation() -> None:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        announced = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("lossgrid"):
+                self.announced = True
+                logging.getLogger("lossgrid").info("Compiling kernels; later runs use the cache.")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

@@ -1,0 +1,54 @@
+"""The one exception and the one warning that lossgrid raises, and help with their wording."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class LossgridError(ValueError):
+    """A refusal. `path` is the dotted key at fault, such as ``model.copula.loading``."""
+
+    def __init__(self, message: str, path: str = "") -> None:
+        super().__init__(message, path)
+        self.message = message
+        self.path = path
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.message}" if self.path else self.message
+
+    def under(self, key: object) -> "LossgridError":
+        """The same refusal, as seen from the table that holds `key`."""
+        return LossgridError(self.message, f"{key}.{self.path}" if self.path else str(key))
+
+
+class LossgridWarning(UserWarning):
+    """A result that needs care: a missed tolerance, a failed check or an approximation."""
+
+
+@contextmanager
+def inside(key: object) -> Iterator[None]:
+    """Put `key` in front of the path of any refusal raised in the block."""
+    try:
+        yield
+    except LossgridError as error:
+        raise error.under(key) from None
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it, cut to a readable length."""
+    try:
+        text = repr(float(value) if isinstance(value, float) else value)
+    except (ValueError, RecursionError):
+        return "a value too long to print"
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The nearest valid choice, if one is close, and the first of them all."""
+    choices = list(choices)
+    if not choices:
+        return "There are none to choose from."
+    lowered = {choice.lower(): choice for choice in choices[:10_000]}
+    close = difflib.get_close_matches(str(word).lower(), lowered, n=1)
+    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    return (f"Did you mean {lowered[close[0]]!r}? " if close else "") + f"Choose from: {listed}."

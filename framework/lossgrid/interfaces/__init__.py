@@ -1,0 +1,1 @@
+"""The interfaces through which a model is put together."""

@@ -1,0 +1,63 @@
+"""The base of everything that a spec can describe."""
+
+import abc
+from typing import Any
+
+import attrs
+
+from lossgrid.errors import LossgridError
+from lossgrid.terms.convert import Context, converted, keys_of
+
+_NO_SPEC = Context()
+
+
+class _Checked(abc.ABCMeta):
+    """Checks arguments before attrs sees them, so that constructors and specs refuse the same things."""
+
+    def __call__(cls: Any, *positional: Any, **given: Any) -> Any:
+        keys = keys_of(cls)
+        if positional:
+            names = [field.alias for field in attrs.fields(cls) if field.init and not field.kw_only]
+            if len(positional) > len(names) or given.keys() & names[: len(positional)]:
+                raise LossgridError(
+                    f"give the arguments of {cls.__name__} once each, by name: {', '.join(keys)}."
+                )
+            given = dict(zip(names, positional, strict=False)) | given
+        arguments = cls.resolve_extra_keys(converted(cls, given, _NO_SPEC))
+        for name, key in keys.items():
+            if key.required and name not in arguments:
+                raise LossgridError(f"this key is missing. Add it. {key.domain.doc}".strip(), name)
+            sibling = key.domain.shares
+            if isinstance(sibling, str) and arguments.get(name) and sibling in arguments:
+                if len(arguments[name]) != (needed := len(arguments[sibling])):
+                    message = f"there are {len(arguments[name])} for {needed} {sibling}. Give one for each."
+                    raise LossgridError(message, name)
+        return super().__call__(**arguments)
+
+
+@attrs.frozen
+class Terms(metaclass=_Checked):
+    """An immutable table of keys. Subclass it with ``@attrs.frozen(kw_only=True)``.
+
+    Each argument is converted to its annotation and checked against its `parameter` declaration. Check
+    keys against each other in ``__attrs_post_init__``.
+    """
+
+    @classmethod
+    def extra_keys(cls) -> tuple[str, ...]:
+        """Keys that stand in for declared ones, such as a copula's `tau`."""
+        return ()
+
+    @classmethod
+    def resolve_extra_keys(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Replace the extra keys by declared ones."""
+        return arguments
+
+    def one_of(self, *names: str, required: bool = True) -> str | None:
+        """The name of the one key among these that is set; several, or none if required, are refused."""
+        present = [name for name in names if getattr(self, name) is not None]
+        if len(present) > 1:
+            raise LossgridError(f"{' and '.join(present)} are alternatives. Give only one of them.")
+        if not present and required:
+            raise LossgridError(f"a key is missing. Give {' or '.join(names)}.")
+        return present[0] if present else None
