@@ -1,0 +1,124 @@
+"""What fitting single names and fitting an index share: one unknown for each quoted maturity."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lossgrid.arrays import Array
+from lossgrid.errors import LossgridError, inside, shown
+from lossgrid.market.hazard_curves import HazardCurves
+from lossgrid.market.legs import Pieces
+from lossgrid.market.market import Market
+from lossgrid.market.schedule import Schedule
+from lossgrid.terms import When
+
+LossCorrection = Callable[[HazardCurves, Array], Array]
+"""Each name's expected loss fraction [G, T] by some times, when losses depend on the factors."""
+
+Notes = TypeVar("Notes")
+
+_LOSS_TOLERANCE = 1e-10
+_MOST_REFITS = 100
+
+
+@attrs.frozen(eq=False)
+class Pillar:
+    """One quoted maturity, with every way in which the quotes spell it."""
+
+    spellings: list[When]
+    schedule: Schedule
+
+    def tolerance(self, coupon: Array | float, upfront: Array | float) -> Array:
+        """A miss in the upfront that is round-off, given the size of the legs."""
+        return np.atleast_1d(1e-13 * (np.abs(upfront) + np.abs(coupon) * (self.schedule.times[-1] + 1)))
+
+
+def pillars_of(market: Market, tenors: Iterable[When]) -> tuple[list[Pillar], Array]:
+    """The quoted maturities in order, and the knot at which each one's segment ends."""
+    by_knot: dict[float, Pillar] = {}
+    for when in tenors:
+        with inside(when):
+            schedule = market.schedule(market.maturity(when))
+            pillar = by_knot.setdefault(schedule.last_observation, Pillar([], schedule))
+            if pillar.schedule.times[-1] != schedule.times[-1]:
+                raise LossgridError(f"this is paid on the same day as {pillar.spellings[0]}. Remove one.")
+        pillar.spellings.append(when)
+    if not by_knot:
+        raise LossgridError('there are no quotes. Give at least one, like { 5Y = "100bp" }.')
+    knots = sorted(by_knot)
+    return [by_knot[knot] for knot in knots], np.array(knots)
+
+
+def one_for_each(values: ArrayLike, count: int, path: str, low: float, high: float) -> Array:
+    """A finite number in a range for each name; a single number serves them all."""
+    array = np.asarray(values, dtype=float)
+    if array.shape not in ((), (count,)):
+        raise LossgridError(f"the shape is {array.shape}. Give one number for each of {count} names.", path)
+    if (wrong := array[~(np.isfinite(array) & (array >= low) & (array <= high))]).size:
+        raise LossgridError(f"{shown(wrong[0])} is out of range. Give from {low:g} to {high:g}.", path)
+    return array if array.ndim else np.full(count, array)
+
+
+class OpenSegment:
+    """Clean upfronts as a function of x, where the hazard added in each piece is `fixed` + x·`exposure`."""
+
+    def __init__(self, pieces: Pieces, fixed: Array, exposure: Array, losses: Array, coupons: Array) -> None:
+        # The pieces before the first unknown are valued once.
+        split = int(exposure.any(axis=0).argmax())
+        default_leg, annuity = pieces.legs_if_alive(fixed[:, :split], slice(split))
+        alive = np.exp(-fixed[:, :split].sum(axis=1))
+        self._known = losses * default_leg - coupons * (annuity - pieces.rebate)
+        self._pieces, self._part = pieces, slice(split, None)
+        self._fixed, self._exposure = fixed[:, split:], exposure[:, split:]
+        self._losses, self._coupons = alive * losses, alive * coupons
+
+    def upfronts(self, x: Array) -> Array:
+        added = self._fixed + x[:, None] * self._exposure
+        default_leg, annuity = self._pieces.legs_if_alive(added, self._part)
+        return self._known + self._losses * default_leg - self._coupons * annuity
+
+    def rough_slopes(self) -> Array:
+        """About how fast each upfront rises at x = 0."""
+        pieces, part = self._pieces, self._part
+        forgone = np.cumsum(pieces.coupon[::-1])[::-1] - pieces.accrual - pieces.accrual_growth / 2
+        protection = self._exposure @ pieces.protection[part]
+        return self._losses * protection + self._coupons * (self._exposure @ forgone[part])
+
+
+def fitted_under_losses(
+    fit: Callable[[Array], tuple[HazardCurves, Notes]],
+    pillars: Sequence[Pillar],
+    loss_fractions: Array,
+    loss_correction: LossCorrection | None,
+) -> tuple[HazardCurves, Notes]:
+    """Run `fit` on each name's loss for each pillar [G, K], until those losses agree with the curves.
+
+    The correction enters as a change of the loss for each default, not as an amount of protection. That
+    barely depends on the hazard, so the iteration converges even if losses double in bad states.
+    """
+    nominal = loss_fractions[:, None]
+    losses = np.repeat(nominal, len(pillars), axis=1)
+    if loss_correction is None:
+        return fit(losses)
+    times = np.unique(np.concatenate([pillar.schedule.times for pillar in pillars]))
+    weights = np.zeros((len(times), len(pillars)))
+    for column, pillar in zip(weights.T, pillars, strict=True):
+        column[np.searchsorted(times, pillar.schedule.times)] = pillar.schedule.protection_weights
+    for _ in range(_MOST_REFITS):
+        curves, notes = fit(losses)
+        extra = (loss_correction(curves, times) - nominal * curves.default_probability(times)) @ weights
+        if not np.isfinite(extra).all():
+            raise LossgridError("the loss law gave an expected loss that is not finite. Check its keys.")
+        default_legs = np.column_stack([pillar.schedule.exact_legs(curves)[0] for pillar in pillars])
+        refitted = nominal + np.divide(extra, default_legs, out=np.zeros_like(extra), where=default_legs > 0)
+        miss = np.max(np.abs(refitted - losses) * default_legs, initial=0.0)
+        if miss <= _LOSS_TOLERANCE:
+            return curves, notes
+        losses = refitted
+    raise LossgridError(
+        f"under this loss law the quotes still miss by {miss:.1e} of notional after {_MOST_REFITS} refits. "
+        "Make the losses depend less on the factor, or give hazards in place of quotes."
+    )
