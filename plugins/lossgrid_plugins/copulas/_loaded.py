@@ -1,0 +1,89 @@
+"""What the families that are set by a loading on the factor share."""
+
+import abc
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from lossgrid import Array, Copula, LossgridError, Terms, parameter
+
+# With less noise than this, h is so near a step that quadrature is told where it starts and ends.
+_STEEP = 1e-3
+_SHOULDERS = np.array([-8.0, -2.0, 0.0, 2.0, 8.0])
+
+
+@attrs.frozen(kw_only=True)
+class Loaded(Copula):
+    """A family whose link is a step at a loading of ±1."""
+
+    loading: float | None = parameter(-1, 1, default=None, doc="Correlation between a name and the factor.")
+    correlation: float | None = parameter(
+        0, 1, default=None, doc="Correlation between two names: the loading squared."
+    )
+
+    def __attrs_post_init__(self) -> None:
+        self.one_of("loading", "correlation")
+
+    @property
+    def _factor_weight(self) -> float:
+        return math.sqrt(self.correlation or 0) if self.loading is None else self.loading
+
+    @property
+    def _noise_weight(self) -> float:
+        if self.loading is None:
+            return math.sqrt(1 - (self.correlation or 0))
+        return math.sqrt((1 - self.loading) * (1 + self.loading))
+
+    def _tied(self, v: Array) -> Array:
+        """The name's uniform given the factor's, or the reverse, when there is no noise."""
+        return v if self._factor_weight > 0 else 1 - v
+
+    def _step(self, u: Array, v: Array) -> Array:
+        return (self._tied(v) <= u).astype(float)
+
+    def _require_density(self) -> None:
+        if not self._noise_weight:
+            raise LossgridError("a copula with a loading of 1 or -1 has no density. Use a weaker loading.")
+
+    @abc.abstractmethod
+    def _factor_at(self, u: Array, noise: Array) -> Array:
+        """The v at which this much noise puts a name on its default barrier."""
+
+    def breakpoints(self, u: Array) -> Array:
+        if not self._noise_weight:
+            return self._tied(u)[None].copy()
+        if self._noise_weight < _STEEP:
+            return self._factor_at(u, _SHOULDERS.reshape(-1, *[1] * u.ndim))
+        return np.empty(0)
+
+
+@attrs.frozen(kw_only=True)
+class Elliptical(Loaded):
+    """A family whose Kendall's tau depends on the loading alone."""
+
+    def kendall_tau(self) -> float:
+        return 2 / math.pi * math.atan2(self._factor_weight, self._noise_weight)
+
+    @classmethod
+    def extra_keys(cls) -> tuple[str, ...]:
+        return ("tau",)
+
+    @classmethod
+    def resolve_extra_keys(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        arguments = dict(arguments)
+        if (tau := arguments.pop("tau", None)) is None:
+            return arguments
+        for name in ("loading", "correlation"):
+            if arguments.get(name) is not None:
+                raise LossgridError(f"{name} and tau are alternatives. Give only one of them.")
+        sign = -1 if arguments.get("rotation") in (90, 270) else 1
+        return arguments | {"loading": math.sin(sign * math.pi / 2 * _Tau(tau=tau).tau)}
+
+
+@attrs.frozen(kw_only=True)
+class _Tau(Terms):
+    """Reads and checks a tau like any declared key."""
+
+    tau: float = parameter(-1, 1, doc="Kendall's tau between a name and the factor.")
