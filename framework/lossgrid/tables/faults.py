@@ -1,0 +1,51 @@
+"""Bad cells, gathered so that one message reports them all."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lossgrid.errors import LossgridError, shown
+from lossgrid.tables.table import Table
+
+_LISTED = 20
+
+
+class Cause(NamedTuple):
+    text: str
+    #: A doubt about how to read the table puts the other cells in doubt too, so it is never tolerated.
+    doubt: bool = False
+
+
+class Fault(NamedTuple):
+    row_index: int
+    cause: Cause
+    column: str = ""
+    cell: object = None
+
+    def describe(self, table: Table) -> str:
+        column = f", column {self.column}" if self.column else ""
+        cell = "" if self.cell is None else f"{shown(self.cell)} "
+        return f"{table.place(self.row_index)}{column}: {cell}{self.cause.text}"
+
+
+def refuse(faults: Sequence[Fault], table: Table) -> None:
+    """Raise one error for all the faults, if there are any."""
+    if not faults:
+        return
+    if len(faults) == 1:
+        raise LossgridError(faults[0].describe(table))
+    lines = [f"{table.where} has {len(faults):,} faults:"]
+    lines += [f"  {fault.describe(table)}" for fault in _sample(faults)]
+    if len(faults) > _LISTED:
+        lines.append(f"  ... and {len(faults) - _LISTED:,} more.")
+    raise LossgridError("\n".join(lines))
+
+
+def _sample(faults: Sequence[Fault]) -> list[Fault]:
+    """The first faults of each column, so that one bad column does not hide the others."""
+    by_column: dict[str, list[Fault]] = {}
+    for fault in faults:
+        listed = by_column.setdefault(fault.column, [])
+        if len(listed) < _LISTED:
+            listed.append(fault)
+    turns = [listed[turn] for turn in range(_LISTED) for listed in by_column.values() if turn < len(listed)]
+    return sorted(turns[:_LISTED], key=lambda fault: fault.row_index)

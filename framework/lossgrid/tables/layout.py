@@ -1,0 +1,137 @@
+"""Find the table in a file's rows: below the titles, under its header, without blank rows or notes."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from lossgrid.arrays import Array
+from lossgrid.errors import LossgridError
+from lossgrid.tables.cells import has_no_value, text_of
+from lossgrid.tables.dates import date_readings
+from lossgrid.tables.faults import Cause
+from lossgrid.tables.grid import Body, Grid
+from lossgrid.tables.numerals import as_numeral
+from lossgrid.tables.request import Request
+from lossgrid.tables.tenors import tenor_in
+
+_TITLE_ROWS = 50
+_NOTE = re.compile(
+    r"# |(?:sources?|notes?|quelle) ?:|(?:generated|exported|printed) (?:on|by|at|from|\d)", re.I
+)
+_FIX = "Set `header_row` to the headers' row number, or to 0 if there are none."
+
+
+def body_of(grid: Grid, where: str, request: Request, header_row: int | None) -> Body:
+    grid = without_blanks_and_notes(grid)
+    if not len(grid):
+        raise LossgridError(f"{where} is empty.")
+    header = _find_header(grid, where, request) if header_row is None else _given(grid, where, header_row)
+    data = grid if header is None else grid.take(slice(header + 1, None))
+    headers = [""] * int(np.bincount(data.widths).argmax()) if header is None else grid.texts(header)
+    return Body(
+        where=where,
+        headers=headers,
+        row_numbers=data.row_numbers,
+        column=data.column,
+        usual_mark="." if grid.separator == "," else None,
+        misaligned=_misaligned(data, len(headers)),
+        widths=data.widths,
+    )
+
+
+def without_blanks_and_notes(grid: Grid) -> Grid:
+    # Most rows show two filled cells at once, which spares looking at them one by one.
+    suspects = np.flatnonzero(~(_filled(grid.column(0)) & _filled(grid.column(1))))
+    dropped = []
+    for index in suspects.tolist():
+        filled = [text for text in grid.texts(index) if text]
+        if not filled or (len(filled) == 1 and _NOTE.match(filled[0])):
+            dropped.append(index)
+    return grid.take(np.delete(np.arange(len(grid)), dropped))
+
+
+def _filled(cells: Array) -> Array:
+    return np.array([bool(text_of(cell)) for cell in cells.tolist()], dtype=bool)
+
+
+def _given(grid: Grid, where: str, header_row: int) -> int | None:
+    if header_row == 0:
+        return None
+    if header_row not in grid.row_numbers:
+        raise LossgridError(f"row {header_row} of {where} is empty, skipped or past the end.", "header_row")
+    return int(np.searchsorted(grid.row_numbers, header_row))
+
+
+def _find_header(grid: Grid, where: str, request: Request) -> int | None:
+    rows = [grid.texts(index) for index in range(min(len(grid), _TITLE_ROWS))]
+    scores = [request.header_score(row) for row in rows]
+    best = scores.index(max(scores))
+    if request.positions and not request.named:
+        return _header_over_positions(rows, scores, request, f"{where}, row {grid.row_numbers[0]}")
+    if not scores[best]:
+        # The widest row makes the best message about the columns that are missing.
+        return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))
+    for index, row in enumerate(rows[:best]):
+        if best + 1 < len(rows) and _shape(row) == _shape(rows[best + 1]) and sum(map(is_value, row)) > 1:
+            raise LossgridError(
+                f"{where}, row {grid.row_numbers[index]}: this looks like data, but the headers are "
+                f"below, in row {grid.row_numbers[best]}. Move it, or set header_row = {grid.row_numbers[best]}."
+            )
+    return best
+
+
+def _header_over_positions(
+    rows: Sequence[list[str]], scores: Sequence[int], request: Request, first_row: str
+) -> int | None:
+    """With positions alone, a header shows itself by having words where the data has values."""
+    typed = {at: column for at, column in request.positions.items() if column.kind != "text"}
+    if not typed:
+        return scores.index(max(scores)) if max(scores) > 1 or scores[0] else None
+    header = None
+    for index, row in enumerate(rows):
+        cells = {at: row[at] if at < len(row) else "" for at in typed}
+        if any(is_value(cell) or (not typed[at].numeric and tenor_in(cell)) for at, cell in cells.items()):
+            break
+        if all(map(_is_word, cells.values())):
+            header = index
+    counting = len(rows[0]) > 2 and rows[0] == [str(position) for position in range(len(rows[0]))]
+    if header is None and (scores[0] or counting):
+        raise LossgridError(f"{first_row}: this may be headers or data. {_FIX}")
+    return header
+
+
+def _is_word(text: str) -> bool:
+    return bool(tenor_in(text) or (text[:1].isalpha() and not has_no_value(text)))
+
+
+def is_value(text: str) -> bool:
+    return bool(as_numeral(text) or date_readings(text))
+
+
+def _shape(row: Sequence[str]) -> list[int]:
+    return [position for position, text in enumerate(row) if is_value(text)]
+
+
+def _misaligned(data: Grid, width: int) -> dict[int, Cause]:
+    """Rows that are too long, where a separator inside a name or a number may have pushed cells along."""
+    long = np.flatnonzero(data.widths > width)
+    if data.separator is None or not len(long):
+        return {}
+    # Had the cells slipped, the last column's value would be the first extra cell.
+    regular = data.take(data.widths == width) if len(long) < len(data) else data
+    last = [text_of(cell) for cell in regular.column(width - 1)[:1000].tolist()]
+    always_filled, always_values = all(last), all(map(is_value, last))
+    causes = {}
+    for index in long.tolist():
+        extra = [text for text in data.texts(index)[width:] if text]
+        if extra and (not always_values or is_value(extra[0]) or has_no_value(extra[0])):
+            harmless = False
+        else:
+            harmless = always_filled or (len(set(data.widths[long[:1000]])) == 1 and len(long) == len(data))
+        if not harmless:
+            causes[index] = Cause(
+                f"it has {data.widths[index]} cells, not {width}. Put quotes around any cell that holds "
+                f"{data.separator!r}, give extra columns a header, or set `separator`."
+            )
+    return causes
