@@ -15,10 +15,13 @@ from lossgrid.market import dates
 from lossgrid.market.discount_curve import DiscountCurve
 from lossgrid.market.grids import dated_schedule, undated_schedule
 from lossgrid.market.isda import IsdaContract
+from lossgrid.market.quantlib_curves import bootstrapped_factors, sampled_factors
+from lossgrid.market.rate_quotes import RateQuotes
 from lossgrid.market.schedule import Schedule
 from lossgrid.terms import Terms, When, parameter
-from lossgrid.terms.values import Stated, as_number, as_when
+from lossgrid.terms.values import FrozenDict, Stated, as_number, as_when
 
+_SOURCES = ("rate", "zero_rates", "discount_factors", "rate_quotes")
 _MOST_SCHEDULES_KEPT = 256
 
 
@@ -48,8 +51,33 @@ class Market(Terms):
     discount_factors: Mapping[When, float] | None = parameter(
         0, default=None, exclusive="low", doc="Discount factors by years, tenor or date."
     )
+    rate_quotes: RateQuotes | None = parameter(
+        default=None, doc="Deposit, swap or OIS quotes, from which QuantLib builds the curve."
+    )
+    curve: Any = parameter(
+        default=None,
+        doc="From Python, a QuantLib yield term structure or handle. It is read at once into "
+        "`discount_factors`, and its reference date is the default `date`.",
+    )
     _discount_curve: DiscountCurve = attrs.field(init=False, repr=False)
     _schedules: _Schedules = attrs.field(init=False, repr=False, eq=False, factory=_Schedules)
+
+    @classmethod
+    def resolve_extra_keys(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Replace a QuantLib curve, which can change and cannot be pickled, by its discount factors."""
+        if arguments.get("curve") is None:
+            return arguments
+        for source in _SOURCES:
+            if arguments.get(source) is not None:
+                raise LossgridError(f"curve and {source} are alternatives. Give only one of them.")
+        with inside("curve"):
+            today, factors = sampled_factors(arguments["curve"])
+            if arguments.get("date") not in (None, today):
+                raise LossgridError(
+                    f"its reference date, {today}, is not market.date, {arguments['date']}. "
+                    "Build it from the trade date, with no settlement days."
+                )
+        return arguments | {"curve": None, "date": today, "discount_factors": FrozenDict(factors)}
 
     def __attrs_post_init__(self) -> None:
         if self.holidays and self.date is None:
@@ -157,11 +185,22 @@ class Market(Terms):
         return when
 
     def _built_curve(self) -> DiscountCurve:
-        source = self.one_of("rate", "zero_rates", "discount_factors", required=False)
+        source = self.one_of(*_SOURCES, required=False)
         if source is None or source == "rate":
             return DiscountCurve.flat(float(self.rate or 0.0))
         with inside(source):
-            return self._curve_through(getattr(self, source), are_factors=source != "zero_rates")
+            if self.rate_quotes is None:
+                points = getattr(self, source)
+            else:
+                points = self._quoted_factors(self.rate_quotes)
+            return self._curve_through(points, are_factors=source != "zero_rates")
+
+    def _quoted_factors(self, quotes: RateQuotes) -> Mapping[When, float]:
+        if self.date is None:
+            raise LossgridError("quotes need a trade date. Set `market.date`, or give `zero_rates`.")
+        given = {kind: getattr(quotes, kind) for kind in ("deposits", "swaps", "ois")}
+        rates = {kind: points for kind, points in given.items() if points is not None}
+        return bootstrapped_factors(self.date, self.holidays, quotes, rates)
 
     def _curve_through(self, points: Mapping[When, float], *, are_factors: bool) -> DiscountCurve:
         written: dict[float, When] = {}
