@@ -16,12 +16,12 @@ class Gaussian(Elliptical):
         factor, noise = self._factor_weight, self._noise_weight
         if not noise:
             return self._step(u, v)
-        return ndtr(ndtri(u) / noise - ndtri(v) * (factor / noise))
+        return _mixed(u, 1 / noise, v, -factor / noise) if factor else u
 
     def h_inverse(self, q: Array, v: Array) -> Array:
         if not self._noise_weight:
             return self._tied(v)
-        return ndtr(self._noise_weight * ndtri(q) + self._factor_weight * ndtri(v))
+        return _mixed(q, self._noise_weight, v, self._factor_weight)
 
     def density(self, u: Array, v: Array) -> Array:
         self._require_density()
@@ -32,3 +32,19 @@ class Gaussian(Elliptical):
 
     def _factor_at(self, u: Array, noise: Array) -> Array:
         return ndtr((ndtri(u) - self._noise_weight * noise) / self._factor_weight)
+
+
+def _mixed(first: Array, first_weight: float, second: Array, second_weight: float) -> Array:
+    """Φ of the weighted sum of two normal scores."""
+    import lossgrid_plugins.copulas._normal_kernels as kernels
+
+    scores = []
+    for p, weight in ((first, first_weight), (second, second_weight)):
+        # A private copy has one layout and is writable, so the kernel is compiled once.
+        flat = p.flatten()
+        score = np.log(np.minimum(flat, 1 - flat))
+        kernels.quantile_in_place(score, flat, weight)
+        scores.append(score.reshape(p.shape))
+    total = np.add(*scores, order="C")
+    kernels.cdf_in_place(total.ravel())
+    return total

@@ -1,0 +1,165 @@
+"""Continuous laws as tables, built from a density or as the sum of two others."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy.special import expit, log_expit
+
+from lossgrid import Array, LossgridError
+from lossgrid_plugins.copulas._curve import Curve
+from lossgrid_plugins.copulas._student import log_cosh
+
+_WIDEST = 700.0  # The largest w whose sinh is safely a float.
+_DEEPEST = 680.0  # Tables reach tails of exp(-680), leaving room for the terms of an integral.
+_BOUNDED_DEPTH = 32.0  # Nearer than this to the end of a support, x has too few digits left.
+_MOST_PANELS = 200
+
+
+@attrs.frozen
+class Law:
+    """The law of scale·sinh W, where `curve` gives the log-odds of W. `scale` may be negative."""
+
+    curve: Curve
+    scale: float = 1.0
+    support: tuple[float, float] = (-math.inf, math.inf)
+
+    def times(self, factor: float) -> "Law":
+        low, high = sorted(end * factor for end in self.support)
+        return Law(self.curve, self.scale * factor, (low, high))
+
+    def log_odds(self, x: Array) -> Array:
+        result = self.curve.in_place(self._w(x))
+        return result if self.scale > 0 else -result
+
+    def quantile(self, log_odds: Array) -> Array:
+        w = self.curve.solve(log_odds if self.scale > 0 else -log_odds)
+        return self.scale * np.sinh(w.clip(-_WIDEST, _WIDEST))
+
+    @np.errstate(divide="ignore")
+    def log_density(self, x: Array) -> Array:
+        w, log_odds = self._w(x), self.log_odds(x)
+        log_slope = np.log(self.curve.slope(w)) - log_cosh(w) - math.log(abs(self.scale))
+        return log_expit(log_odds) + log_expit(-log_odds) + log_slope
+
+    @np.errstate(over="ignore")
+    def _w(self, x: Array) -> Array:
+        result = x / self.scale
+        return np.arcsinh(result, out=result)
+
+
+def from_density(log_density: Callable[[Array], Array], support: tuple[float, float]) -> Law:
+    """Tabulate a law whose bulk is near 0 and about 1 wide. Densities stay accurate where cdfs give out."""
+
+    @np.errstate(all="ignore")
+    def density(w: Array) -> Array:
+        values = np.exp(log_density(np.sinh(w)) + log_cosh(w))
+        # A pole at the end of the support holds no mass; the check on the total catches any other loss.
+        return np.where(np.isfinite(values), values, 0)
+
+    start, end = np.arcsinh(support).clip(-_WIDEST, _WIDEST)
+    steps = np.concatenate([np.arange(0, 8, 0.125), np.arange(8, _WIDEST, 4)])
+    grid = np.concatenate([-steps, steps, [start, end]]).clip(start, end)
+
+    def tails(w: Array) -> tuple[Array, Array]:
+        edges = np.unique(np.concatenate([grid, w.clip(start, end).ravel()]))
+        masses = _integrals(lambda _, points: density(points), np.stack([edges[:-1], edges[1:]]), 1e-13)
+        place = np.searchsorted(edges, w.clip(start, end))
+        return np.append(0, masses.cumsum())[place], np.append(masses[::-1].cumsum()[::-1], 0)[place]
+
+    @np.errstate(divide="ignore")
+    def log_odds(w: Array) -> Array:
+        below, above = tails(w)
+        return np.log(below) - np.log(above)
+
+    if not abs((mass := tails(np.array([end]))[0][0]) - 1) < 1e-7:
+        raise LossgridError(f"this law's density integrates to {mass:.9g}. Use a law with a smoother density.")
+    return _tabulated(log_odds, support, 1e-12)
+
+
+def sum_of(first: Law, second: Law) -> Law:
+    """The law of the sum of two independent variables."""
+    mirrored = first.times(-1), second.times(-1)
+
+    @np.errstate(divide="ignore")
+    def log_odds(w: Array) -> Array:
+        x, tail = np.sinh(w), np.empty(w.shape)
+        for side, (one, other) in ((x <= 0, (first, second)), (x > 0, mirrored)):
+            if side.any():
+                tail[side] = _lower_tail(one, other, -np.abs(x[side]))
+        return np.where(x <= 0, 1, -1) * (np.log(tail) - np.log1p(-tail))
+
+    low, high = np.add(first.support, second.support)
+    return _tabulated(log_odds, (low, high), 2e-11)
+
+
+def _lower_tail(first: Law, second: Law, x: Array) -> Array:
+    """P(A + B ≤ x): both are below x/2, or just one is. Split so, no term cancels however far out x is."""
+    both = expit(first.log_odds(x / 2)) * expit(second.log_odds(x / 2))
+    return both + _only_second_below(first, second, x) + _only_second_below(second, first, x)
+
+
+def _only_second_below(first: Law, second: Law, x: Array) -> Array:
+    """P(A > x/2 and B ≤ x - A), as an integral over the log-odds of A."""
+
+    def integrand(owner: Array, log_odds: Array) -> Array:
+        odds = np.exp(log_odds)
+        return expit(second.log_odds(x[owner] - first.quantile(log_odds))) * odds / (1 + odds) ** 2
+
+    start = first.log_odds(x / 2).clip(-740, 36)
+    edges = np.array([-740, -500, -300, -150, -70, -30, -10, -3, 3, 10, 36.0])
+    return _integrals(integrand, np.maximum(edges[:, None], start), 1e-11)
+
+
+def _tabulated(log_odds: Callable[[Array], Array], support: tuple[float, float], tolerance: float) -> Law:
+    start, end = (_reach(log_odds, bound) for bound in support)
+    return Law(Curve(log_odds, start, end, tolerance), support=support)
+
+
+def _reach(log_odds: Callable[[Array], Array], bound: float) -> float:
+    """The w at which to end a table, on the side of this end of the support."""
+    depth = _DEEPEST if math.isinf(bound) else _BOUNDED_DEPTH
+    inside, outside = 0.0, float(np.clip(math.asinh(bound) * (1 - 1e-12), -_WIDEST, _WIDEST))
+    for _ in range(16):
+        grid = np.linspace(inside, outside, 9)
+        sizes = np.abs(log_odds(grid))
+        if sizes[-1] < depth:
+            return outside
+        last = max(int(np.argmin(sizes < depth)) - 1, 0)
+        inside, outside = grid[last : last + 2]
+        if sizes[last] > 0.98 * depth:
+            break
+    return inside
+
+
+@functools.cache
+def _lobatto_rule() -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]. They include the ends, so that no step can hide beside one."""
+    legendre = np.polynomial.Legendre.basis(11)
+    nodes = np.concatenate([[-1], legendre.deriv().roots(), [1]])
+    return (nodes + 1) / 2, 1 / (11 * 12 * legendre(nodes) ** 2)
+
+
+def _integrals(integrand: Callable[[Array, Array], Array], edges: Array, tolerance: float) -> Array:
+    """One integral for each column of rising edges, to a relative tolerance, by halving panels."""
+    nodes, weights = _lobatto_rule()
+
+    def panels(owner: Array, start: Array, width: Array) -> Array:
+        return integrand(owner[:, None], start[:, None] + width[:, None] * nodes) @ weights * width
+
+    count = edges.shape[1]
+    row, owner = np.nonzero(np.diff(edges, axis=0))
+    start, width = edges[row, owner], edges[row + 1, owner] - edges[row, owner]
+    coarse, total = panels(owner, start, width), np.zeros(count)
+    while len(owner):
+        halves = np.tile(owner, 2), np.concatenate([start, start + width / 2]), np.tile(width / 2, 2)
+        values = panels(*halves)
+        fine = values.reshape(2, -1).sum(axis=0)
+        split = np.abs(fine - coarse) > 1e-315 + tolerance * (total + np.bincount(owner, fine, count))[owner]
+        # What will not settle by now is rounding noise; if it is more, the curve's own fit refuses it.
+        split &= (width > 1e-15) & (np.bincount(owner)[owner] < _MOST_PANELS)
+        total += np.bincount(owner[~split], fine[~split], count)
+        owner, start, width, coarse = (part[np.tile(split, 2)] for part in (*halves, values))
+    return total

@@ -1,0 +1,50 @@
+"""Mixtures of copulas."""
+
+import math
+
+import attrs
+import numpy as np
+
+from lossgrid import Array, Copula, parameter
+
+
+@attrs.frozen(kw_only=True)
+class Mixture(Copula):
+    """A weighted average of copulas: each name draws its link by itself, as in stochastic correlation."""
+
+    weights: tuple[float, ...] = parameter(
+        0, 1, shares="components", doc="The probability of each component. They sum to 1."
+    )
+    components: tuple[Copula, ...] = parameter(doc="The copulas to mix, of any families.")
+
+    def h(self, u: Array, v: Array) -> Array:
+        average = self._average("h", u, v)
+        return average.clip(0, 1, out=average)
+
+    def density(self, u: Array, v: Array) -> Array:
+        return self._average("density", u, v)
+
+    def cdf(self, u: Array, v: Array) -> Array:
+        return self._average("cdf", u, v)
+
+    def breakpoints(self, u: Array) -> Array:
+        parts = [component.breakpoints(u) for _, component in self._present()]
+        if all(part.ndim == 1 for part in parts):
+            return np.unique(np.concatenate(parts))
+        columns = [part if part.ndim > 1 else part.reshape(len(part), *[1] * u.ndim) for part in parts]
+        return np.concatenate([np.broadcast_to(part, (len(part), *u.shape)) for part in columns])
+
+    def _present(self) -> list[tuple[float, Copula]]:
+        total = math.fsum(self.weights)
+        pairs = zip(self.weights, self.components, strict=True)
+        return [(weight / total, component) for weight, component in pairs if weight]
+
+    def _average(self, method: str, u: Array, v: Array) -> Array:
+        (weight, first), *others = self._present()
+        total = getattr(first, method)(u, v)
+        total *= weight
+        for weight, component in others:
+            part = getattr(component, method)(u, v)
+            part *= weight
+            total += part
+        return total
