@@ -2,14 +2,18 @@
 
 import calendar
 import datetime
-from collections.abc import Container
+from collections.abc import Container, Sequence
 
+import numpy as np
+
+from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError
 
 DAYS_A_YEAR = 365
 ONE_DAY = datetime.timedelta(days=1)
 ROLL_DAY = 20
 
+_NUMPY_EPOCH = 12 * 1970 + 1
 _MONTHS = {"M": 1, "Y": 12}
 _DAYS = {"D": 1, "W": 7}
 
@@ -60,6 +64,12 @@ def following(day: datetime.date, holidays: Container[datetime.date]) -> datetim
     while day.weekday() > 4 or day in holidays:
         day += ONE_DAY
     return day
+
+
+def moved_roll_days(months: Array, holidays: Sequence[datetime.date]) -> Array:
+    """The 20th of each `month_number`, moved to the following business day."""
+    firsts = (months - _NUMPY_EPOCH).astype("datetime64[M]").astype("datetime64[D]")
+    return np.busday_offset(firsts + (ROLL_DAY - 1), 0, roll="following", holidays=holidays)
 
 
 def cash_settlement(trade: datetime.date, holidays: Container[datetime.date]) -> datetime.date:

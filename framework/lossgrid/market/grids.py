@@ -64,13 +64,16 @@ def dated_schedule(contract: IsdaContract, time_steps: int) -> Schedule:
 
 
 def _refined(ends: Array, time_steps: int) -> Array:
+    if time_steps == 1:
+        return ends
     inner = ends[:-1, None] + np.diff(ends)[:, None] * (np.arange(time_steps) / time_steps)
-    return np.append(inner, ends[-1])
+    return np.concatenate((inner.ravel(), ends[-1:]))
 
 
 def _on_levels(on_changes: Array) -> Array:
     """Weights on a sequence's values, from weights on its changes."""
-    return np.append(0.0, on_changes) - np.append(on_changes, 0.0)
+    padded = np.concatenate(([0.0], on_changes, [0.0]))
+    return padded[:-1] - padded[1:]
 
 
 def _from_today(values: Array, start: float) -> Array:

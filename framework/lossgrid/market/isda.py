@@ -1,14 +1,14 @@
 """The cash flows of a standard default swap, as the ISDA standard model sees them."""
 
 import datetime
-from collections.abc import Container
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from lossgrid.arrays import Array
 from lossgrid.market import dates
-from lossgrid.market.dates import DAYS_A_YEAR, ONE_DAY
+from lossgrid.market.dates import DAYS_A_YEAR
 from lossgrid.market.discount_curve import DiscountCurve
 from lossgrid.market.legs import Pieces
 
@@ -18,18 +18,16 @@ _HALF_DAY = 0.5 / DAYS_A_YEAR
 
 
 def accrual_starts(
-    trade: datetime.date, maturity: datetime.date, frequency: int, holidays: Container[datetime.date]
-) -> list[datetime.date]:
-    """The first day of each coupon period, from the one that holds the step-in date."""
-    month = dates.month_number(maturity) + (maturity.day > dates.ROLL_DAY)
-    month += -month % 3
-    starts: list[datetime.date] = []
-    while not starts or starts[-1] > trade + ONE_DAY:
-        day = dates.following(dates.day_in_month(month, dates.ROLL_DAY), holidays)
-        if day < maturity:
-            starts.append(day)
-        month -= 12 // frequency
-    return starts[::-1]
+    trade: datetime.date, maturity: datetime.date, frequency: int, holidays: Sequence[datetime.date]
+) -> Array:
+    """Days from the trade to the start of each coupon period, from the one that holds the step-in date."""
+    last = dates.month_number(maturity) + (maturity.day > dates.ROLL_DAY)
+    last += -last % 3
+    # A year before the trade is early enough at any frequency, with a month to spare for moved dates.
+    months = np.arange(last, dates.month_number(trade) - 14, -(12 // frequency))[::-1]
+    starts = (dates.moved_roll_days(months, holidays) - np.datetime64(trade)).astype(float)
+    starts = starts[starts < (maturity - trade).days]
+    return starts[starts.searchsorted(1, side="right") - 1 :]
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -57,17 +55,17 @@ class IsdaContract:
         trade: datetime.date,
         maturity: datetime.date,
         frequency: int,
-        holidays: Container[datetime.date],
+        holidays: Sequence[datetime.date],
     ) -> "IsdaContract":
         """The contract traded on `trade`, which is today or an option's expiry."""
 
         def days(*when: datetime.date) -> Array:
             return np.array([(day - today).days for day in when], dtype=float)
 
-        periods = accrual_starts(trade, maturity, frequency, holidays)
-        starts = days(*periods)
-        payments = np.append(starts[1:], days(dates.following(maturity, holidays)))
-        fractions = (np.append(starts[1:], days(maturity) + 1) - starts) / _ACCRUAL_DAYS_A_YEAR
+        from_trade = accrual_starts(trade, maturity, frequency, holidays)
+        starts = from_trade + (trade - today).days
+        payments = np.concatenate((starts[1:], days(dates.following(maturity, holidays))))
+        fractions = (np.concatenate((starts[1:], days(maturity) + 1)) - starts) / _ACCRUAL_DAYS_A_YEAR
         settlements = days(dates.cash_settlement(today, holidays), dates.cash_settlement(trade, holidays))
         numeraire, settlement = curve.discount(settlements / DAYS_A_YEAR)
         return cls(
@@ -78,7 +76,7 @@ class IsdaContract:
             accrues_from=(starts - 1) / DAYS_A_YEAR - _HALF_DAY,
             observations=(payments - 1) / DAYS_A_YEAR,
             coupons=fractions * curve.discount(payments / DAYS_A_YEAR) / numeraire,
-            accrued=(trade + ONE_DAY - periods[0]).days / _ACCRUAL_DAYS_A_YEAR,
+            accrued=float(1 - from_trade[0]) / _ACCRUAL_DAYS_A_YEAR,
             settlement_discount=float(settlement / numeraire),
         )
 

@@ -60,7 +60,7 @@ class Pieces:
 
     def legs_if_alive(self, added: Array, part: slice = slice(None)) -> tuple[Array, Array]:
         """The legs earned in a run of pieces by names alive at its start, from the hazard each adds."""
-        surviving = np.exp(-np.cumsum(added, axis=1))
+        surviving = np.exp(-added.cumsum(axis=1))
         density = added.copy()
         density[:, 1:] *= surviving[:, :-1]
         zeroth, first = decay_moments(added + self.interest[part])

@@ -17,11 +17,12 @@ from lossgrid.market.grids import dated_schedule, undated_schedule
 from lossgrid.market.isda import IsdaContract
 from lossgrid.market.quantlib_curves import bootstrapped_factors, sampled_factors
 from lossgrid.market.rate_quotes import RateQuotes
+from lossgrid.market.rate_table import RateTable
 from lossgrid.market.schedule import Schedule
 from lossgrid.terms import Terms, When, parameter
 from lossgrid.terms.values import FrozenDict, Stated, as_number, as_when
 
-_SOURCES = ("rate", "zero_rates", "discount_factors", "rate_quotes")
+_SOURCES = ("rate", "zero_rates", "discount_factors", "rate_table", "rate_quotes")
 _MOST_SCHEDULES_KEPT = 256
 
 
@@ -50,6 +51,9 @@ class Market(Terms):
     )
     discount_factors: Mapping[When, float] | None = parameter(
         0, default=None, exclusive="low", doc="Discount factors by years, tenor or date."
+    )
+    rate_table: RateTable | None = parameter(
+        default=None, doc="Zero rates or discount factors from a file, with one row for each time."
     )
     rate_quotes: RateQuotes | None = parameter(
         default=None, doc="Deposit, swap or OIS quotes, from which QuantLib builds the curve."
@@ -165,7 +169,7 @@ class Market(Terms):
             raise LossgridError(message, "frequency")
         if (trade := self._day(begins)) >= maturity:
             raise LossgridError(too_late)
-        today, holidays = self._today(maturity), frozenset(self.holidays)
+        today, holidays = self._today(maturity), self.holidays
         contract = IsdaContract.traded(self._discount_curve, today, trade, maturity, frequency, holidays)
         return dated_schedule(contract, time_steps)
 
@@ -189,20 +193,16 @@ class Market(Terms):
         if source is None or source == "rate":
             return DiscountCurve.flat(float(self.rate or 0.0))
         with inside(source):
+            if self.rate_table is not None:
+                return self._curve_through(*self.rate_table.points())
             if self.rate_quotes is None:
-                points = getattr(self, source)
-            else:
-                points = self._quoted_factors(self.rate_quotes)
-            return self._curve_through(points, are_factors=source != "zero_rates")
+                return self._curve_through(getattr(self, source), are_factors=source == "discount_factors")
+            if self.date is None:
+                raise LossgridError("quotes need a trade date. Set `market.date`, or give `zero_rates`.")
+            factors = bootstrapped_factors(self.date, self.holidays, self.rate_quotes)
+            return self._curve_through(factors, are_factors=True)
 
-    def _quoted_factors(self, quotes: RateQuotes) -> Mapping[When, float]:
-        if self.date is None:
-            raise LossgridError("quotes need a trade date. Set `market.date`, or give `zero_rates`.")
-        given = {kind: getattr(quotes, kind) for kind in ("deposits", "swaps", "ois")}
-        rates = {kind: points for kind, points in given.items() if points is not None}
-        return bootstrapped_factors(self.date, self.holidays, quotes, rates)
-
-    def _curve_through(self, points: Mapping[When, float], *, are_factors: bool) -> DiscountCurve:
+    def _curve_through(self, points: Mapping[When, float], are_factors: bool) -> DiscountCurve:
         written: dict[float, When] = {}
         zero_rates = {}
         for when, value in points.items():

@@ -2,7 +2,7 @@
 
 import datetime
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,10 +23,9 @@ _SAMPLING_TOLERANCE = 1e-7
 def bootstrapped_factors(
     today: datetime.date,
     holidays: Iterable[datetime.date],
-    conventions: RateQuotes,
-    quotes: Mapping[str, Mapping[When, float]],
+    quotes: RateQuotes,
 ) -> dict[When, float]:
-    """The nodes of the log-linear curve that reprices the `quotes`, given by kind of instrument."""
+    """The nodes of the log-linear curve that reprices the `quotes`."""
     ql = _quantlib()
     with _QUANTLIB_LOCK, _refusing("QuantLib could not build the curve"), _evaluated_on(ql, today):
         # A calendar of our own: holidays added to a built-in one would reach every other user of it.
@@ -36,13 +35,13 @@ def bootstrapped_factors(
         for day in holidays:
             calendar.addHoliday(ql.Date.from_date(day))
         helpers, ending = [], dict[int, str]()
-        for kind, rates in quotes.items():
+        for kind, rates in quotes.by_kind().items():
             if not rates:
                 raise LossgridError("there are no quotes. Add one, or remove the key.", kind)
             for when, rate in rates.items():
                 place = f"{kind}.{when}"
                 with inside(place):
-                    helpers.append(_helper(ql, calendar, conventions, kind, _period(ql, when), float(rate)))
+                    helpers.append(_helper(ql, calendar, quotes, kind, _period(ql, when), float(rate)))
                     if (other := ending.setdefault(helpers[-1].pillarDate().serialNumber(), place)) != place:
                         raise LossgridError(f"this ends on the same day as {other}. Remove one of them.")
         curve = ql.PiecewiseLogLinearDiscount(ql.Date.from_date(today), helpers, ql.Actual365Fixed())

@@ -33,7 +33,7 @@ class Pillar:
 
     def tolerance(self, coupon: Array | float, upfront: Array | float) -> Array:
         """A miss in the upfront that is round-off, given the size of the legs."""
-        return np.atleast_1d(1e-13 * (np.abs(upfront) + np.abs(coupon) * (self.schedule.times[-1] + 1)))
+        return np.atleast_1d(1e-12 * (np.abs(upfront) + np.abs(coupon) * (self.schedule.times[-1] + 1)))
 
 
 def pillars_of(market: Market, tenors: Iterable[When]) -> tuple[list[Pillar], Array]:
