@@ -88,11 +88,11 @@ def _stripped(
         rows = np.flatnonzero(~np.isnan(coupons[:, column] + upfronts[:, column]))
         coupon, upfront = coupons[rows, column], upfronts[rows, column]
         pieces = pillar.schedule.pieces(knots)
-        widths, segment = np.diff(pieces.edges), np.searchsorted(knots, pieces.edges[1:])
+        widths, segment = np.diff(pieces.edges)[:, None], np.searchsorted(knots, pieces.edges[1:])
         is_open = columns >= first_open[rows]
         known = np.where(is_open, 0.0, rates[rows])
         legs = OpenSegment(
-            pieces, known[:, segment] * widths, is_open[:, segment] * widths, losses[rows, column], coupon
+            pieces, known.T[segment] * widths, is_open.T[segment] * widths, losses[rows, column], coupon
         )
         roots = rising_roots(legs.upfronts, upfront, legs.rough_slopes(), pillar.tolerance(coupon, upfront))
         # The new hazard runs on to the end, unless a later quote replaces it.

@@ -100,9 +100,9 @@ def _scaled(
     roots = []
     for column, (pillar, (coupon, upfront)) in enumerate(zip(pillars, contracts, strict=True)):
         pieces = pillar.schedule.pieces(curves.knots)
-        widths, segment = np.diff(pieces.edges), np.searchsorted(curves.knots, pieces.edges[1:])
+        widths, segment = np.diff(pieces.edges)[:, None], np.searchsorted(curves.knots, pieces.edges[1:])
         exposed = scalable * (owner == column)
-        fixed, exposure = rates[:, segment] * widths, exposed[:, segment] * widths
+        fixed, exposure = rates.T[segment] * widths, exposed.T[segment] * widths
         legs = OpenSegment(pieces, fixed, exposure, shares * losses[:, column], shares * coupon)
         roots.append(_common_power(legs, upfront, pillar.tolerance(coupon, upfront)))
         rates += roots[-1].values * exposed

@@ -11,22 +11,21 @@ SURE_HAZARD = 1e100
 
 
 def finite_hazards(curves: HazardCurves, edges: Array) -> tuple[Array, Array]:
-    """The cumulative hazard by the first edge [G], and that added in each piece [G, P]."""
+    """The cumulative hazard by the first edge [G], and that added in each piece [P, G]."""
     before = np.minimum(curves.cumulative_hazard(edges[:1])[:, 0], SURE_HAZARD)
     widths = edges[1:] - edges[:-1]
-    return before, np.minimum(curves.hazard(edges[:-1] + widths / 2), SURE_HAZARD) * widths
+    return before, np.minimum(curves.hazard(edges[:-1] + widths / 2).T, SURE_HAZARD) * widths[:, None]
 
 
 def decay_moments(decay: Array) -> tuple[Array, Array]:
     """The integrals of exp(-decay·s) and of s·exp(-decay·s) for s from 0 to 1."""
     # The closed forms cancel near 0, where negative rates can also put the decay.
-    small = np.abs(decay) < 1e-5
-    any_small = small.any()
-    safe = np.where(small, 1.0, decay) if any_small else decay
-    lost = np.expm1(-safe)
-    zeroth = -lost / safe
-    first = (zeroth - 1 - lost) / safe
-    if any_small:
+    small = np.abs(decay) < 1e-5 if decay.min(initial=1.0) < 1e-5 else None
+    exponent = -decay if small is None else np.where(small, 1.0, -decay)
+    change = np.expm1(exponent)
+    zeroth = change / exponent
+    first = (change + 1 - zeroth) / exponent
+    if small is not None:
         tiny = decay[small]
         zeroth[small] = 1 - tiny * (1 / 2 - tiny / 6)
         first[small] = 1 / 2 - tiny * (1 / 3 - tiny / 8)
@@ -54,17 +53,21 @@ class Pieces:
     def legs(self, curves: HazardCurves) -> tuple[Array, Array]:
         """The default leg and the clean annuity of each name. The curves must not bend inside a piece."""
         before, added = finite_hazards(curves, self.edges)
-        default_leg, annuity = self.legs_if_alive(added)
+        default_leg, annuity = self.legs_if_alive(added, added.cumsum(axis=0))
         alive = np.exp(-before)
         return alive * default_leg, alive * (annuity - self.rebate)
 
-    def legs_if_alive(self, added: Array, part: slice = slice(None)) -> tuple[Array, Array]:
-        """The legs earned in a run of pieces by names alive at its start, from the hazard each adds."""
-        surviving = np.exp(-added.cumsum(axis=1))
+    def legs_if_alive(self, added: Array, reached: Array, part: slice = slice(None)) -> tuple[Array, Array]:
+        """The legs earned in a run of pieces by names that are alive at its start.
+
+        `added` is the hazard that each piece adds, and `reached` its running sum. Both are [P, G]: NumPy
+        is faster with the long axis last.
+        """
+        surviving = np.exp(-reached)
         density = added.copy()
-        density[:, 1:] *= surviving[:, :-1]
-        zeroth, first = decay_moments(added + self.interest[part])
+        density[1:] *= surviving[:-1]
+        zeroth, first = decay_moments(added + self.interest[part, None])
         zeroth *= density
         first *= density
-        annuity = zeroth @ self.accrual[part] + first @ self.accrual_growth[part]
-        return zeroth @ self.protection[part], annuity + surviving @ self.coupon[part]
+        annuity = self.accrual[part] @ zeroth + self.accrual_growth[part] @ first
+        return self.protection[part] @ zeroth, annuity + self.coupon[part] @ surviving

@@ -63,29 +63,33 @@ def one_for_each(values: ArrayLike, count: int, path: str, low: float, high: flo
 
 
 class OpenSegment:
-    """Clean upfronts as a function of x, where the hazard added in each piece is `fixed` + x·`exposure`."""
+    """Clean upfronts as a function of x, where each piece adds the hazard `fixed` + x·`exposure` [P, G]."""
 
     def __init__(self, pieces: Pieces, fixed: Array, exposure: Array, losses: Array, coupons: Array) -> None:
         # The pieces before the first unknown are valued once.
-        split = int(exposure.any(axis=0).argmax())
-        default_leg, annuity = pieces.legs_if_alive(fixed[:, :split], slice(split))
-        alive = np.exp(-fixed[:, :split].sum(axis=1))
-        self._known = losses * default_leg - coupons * (annuity - pieces.rebate)
+        split = int(exposure.any(axis=1).argmax())
+        self._known, alive = coupons * pieces.rebate, np.ones(len(losses))
+        if split:
+            reached = fixed[:split].cumsum(axis=0)
+            default_leg, annuity = pieces.legs_if_alive(fixed[:split], reached, slice(split))
+            self._known += losses * default_leg - coupons * annuity
+            alive = np.exp(-reached[-1])
         self._pieces, self._part = pieces, slice(split, None)
-        self._fixed, self._exposure = fixed[:, split:], exposure[:, split:]
+        self._fixed = np.array((fixed[split:], fixed[split:].cumsum(axis=0)))
+        self._exposure = np.array((exposure[split:], exposure[split:].cumsum(axis=0)))
         self._losses, self._coupons = alive * losses, alive * coupons
 
     def upfronts(self, x: Array) -> Array:
-        added = self._fixed + x[:, None] * self._exposure
-        default_leg, annuity = self._pieces.legs_if_alive(added, self._part)
+        hazards = self._fixed + x * self._exposure
+        default_leg, annuity = self._pieces.legs_if_alive(hazards[0], hazards[1], self._part)
         return self._known + self._losses * default_leg - self._coupons * annuity
 
     def rough_slopes(self) -> Array:
         """About how fast each upfront rises at x = 0."""
-        pieces, part = self._pieces, self._part
-        forgone = np.cumsum(pieces.coupon[::-1])[::-1] - pieces.accrual - pieces.accrual_growth / 2
-        protection = self._exposure @ pieces.protection[part]
-        return self._losses * protection + self._coupons * (self._exposure @ forgone[part])
+        pieces, part, exposure = self._pieces, self._part, self._exposure[0]
+        forgone = pieces.coupon[::-1].cumsum()[::-1] - pieces.accrual - pieces.accrual_growth / 2
+        protection = pieces.protection[part] @ exposure
+        return self._losses * protection + self._coupons * (forgone[part] @ exposure)
 
 
 def fitted_under_losses(
