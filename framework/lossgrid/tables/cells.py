@@ -34,7 +34,19 @@ def text_of(cell: Any) -> str:
 
 
 def texts_of(cells: Array) -> Array:
-    return object_array(list(map(text_of, cells.tolist())))
+    items = cells.tolist()
+    return object_array(list(map(str.strip if _need_only_trimming(items) else text_of, items)))
+
+
+def _need_only_trimming(items: list[Any]) -> bool:
+    try:
+        joined = "\n".join(items)
+    except TypeError:
+        return False
+    tidy = joined.isascii() or (
+        unicodedata.is_normalized("NFC", joined) and not any(chr(code) in joined for code in _TIDY)
+    )
+    return tidy and '="' not in joined
 
 
 def has_no_value(text: str) -> bool:

@@ -40,6 +40,9 @@ def read_times(cells: Array, order: str | None, *, dates_only: bool) -> tuple[Ar
     texts = texts_of(cells).tolist()
     readings = {text: date_readings(text, order == "ymd") for text in set(texts)}
     orders = {order} if order else set(_ORDERS).intersection(*filter(None, readings.values()))
+    if not order and orders == {"ymd"}:
+        # 31/04/25 is more likely a slip than the 25th of April 2031.
+        orders = set()
     found: dict[str, When | Cause | None] = {}
     for text, by_order in readings.items():
         if by_order:
@@ -68,6 +71,8 @@ def date_readings(text: str, year_first: bool = False) -> dict[str, datetime.dat
     parts = match.groups()
     readings = {order: date for order in _ORDERS if (date := _date(**dict(zip(order, parts, strict=True))))}
     named_month = not (parts[0] + parts[1]).isdigit()
+    if named_month and len(parts[0]) < 4 and not year_first:
+        readings.pop("ymd", None)
     if readings and (named_month or len(parts[0]) == 4):
         # 20-Jun-30 is how spreadsheets write a day, month and year; only `date_order` puts its year first.
         usual = next(iter(readings.values()))
@@ -100,7 +105,7 @@ def _settled(by_order: dict[str, datetime.date], orders: set[str]) -> datetime.d
     if not orders:
         if len(by_order) == len(_ORDERS) and len(set(by_order.values())) == 1:
             return by_order["ymd"]
-        return Cause(f"is in a column that mixes orders of day and month. Use one. {_FIX}", doubt=True)
+        return Cause(f"is in a column that shows no one order of day, month and year. {_FIX}", doubt=True)
     dates = sorted({date for order, date in by_order.items() if order in orders})
     if not dates:
         return Cause(f"is not a date in the order {min(orders)}. Correct it, or change `date_order`.")

@@ -7,8 +7,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from lossgrid.errors import LossgridError
+from lossgrid.tables.cells import object_array
 from lossgrid.tables.grid import Grid
+from lossgrid.tables.numerals import as_numeral
 
 # A comma comes last because it also turns up inside names and numbers.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -27,7 +31,19 @@ def split(text: str, where: str, separator: str | None, header_score: HeaderScor
     separator = separator or _find_separator(text, header_score)
     if separator == " ":
         text = "\n".join(line.strip() for line in text.split("\n"))
+    elif '"' not in text:
+        return _split_unquoted(text, separator)
     return Grid.of(_numbered_rows(text, where, separator), separator)
+
+
+def _split_unquoted(text: str, separator: str) -> Grid:
+    """Several times quicker than the csv module, which builds a list for each row."""
+    widths = np.array([line.count(separator) for line in text.split("\n")]) + 1
+    cells = text.replace("\n", separator).split(separator)
+    cells.append("")
+    return Grid(
+        object_array(cells), np.cumsum(widths) - widths, widths, np.arange(len(widths)) + 1, separator
+    )
 
 
 def _numbered_rows(text: str, where: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -70,7 +86,7 @@ def _find_separator(text: str, header_score: HeaderScore) -> str:
         return " "
     if not candidates:
         numbers_only = all(re.fullmatch(r"[-+.\deE ]+", line) for line in lines)
-        return " " if numbers_only and any(line.count(".") > 1 for line in lines) else ","
+        return " " if numbers_only and not all(as_numeral(line.strip()) for line in lines) else ","
     most = max(agreeing[mark] for mark in candidates)
     return next(mark for mark in candidates if agreeing[mark] > most / 2)
 

@@ -50,7 +50,8 @@ def kept_rows(
         with inside(f"where.{name}"):
             position = _position(name, body, places)
             cells = body.column(position)
-            passing, causes = np.zeros(len(cells), dtype=bool), {}
+            passing = np.zeros(len(cells), dtype=bool)
+            causes: dict[int, Cause] = {}
             for target in value if isinstance(value, tuple) else (value,):
                 equal, bad = _equal(body, position, target, decimal, order)
                 if not equal.any() and not bad:

@@ -15,6 +15,7 @@ from lossgrid.tables.faults import Cause
 class Grid:
     """A file's rows, laid end to end so that one long row does not widen all the others."""
 
+    #: Ends with one more cell, the blank that short rows are padded with.
     cells: Array
     starts: Array
     widths: Array
@@ -27,12 +28,10 @@ class Grid:
         cells: list[Any] = []
         widths, numbers = [], []
         for number, row in numbered_rows:
-            if any(row) or any(cell != "" for cell in row):
-                cells += row
-                widths.append(len(row))
-                numbers.append(number)
+            cells += row
+            widths.append(len(row))
+            numbers.append(number)
         sizes = np.array(widths, dtype=np.int64)
-        # The last cell is the blank that short rows are padded with.
         cells.append("")
         return cls(object_array(cells), np.cumsum(sizes) - sizes, sizes, np.array(numbers, int), separator)
 

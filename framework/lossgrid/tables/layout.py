@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.accuracy import warn
 from lossgrid.errors import LossgridError
-from lossgrid.tables.cells import has_no_value, text_of
+from lossgrid.tables.cells import has_no_value, text_of, texts_of
 from lossgrid.tables.dates import date_readings
 from lossgrid.tables.faults import Cause
 from lossgrid.tables.grid import Body, Grid
@@ -29,6 +29,10 @@ def body_of(grid: Grid, where: str, request: Request, header_row: int | None) ->
     header = _find_header(grid, where, request) if header_row is None else _given(grid, where, header_row)
     data = grid if header is None else grid.take(slice(header + 1, None))
     headers = [""] * int(np.bincount(data.widths).argmax()) if header is None else grid.texts(header)
+    if header is not None and not all(headers):
+        data = _without_stray_rows(
+            data, [*(at for at, text in enumerate(headers) if text), *request.positions]
+        )
     return Body(
         where=where,
         headers=headers,
@@ -41,8 +45,8 @@ def body_of(grid: Grid, where: str, request: Request, header_row: int | None) ->
 
 
 def without_blanks_and_notes(grid: Grid) -> Grid:
-    # Most rows show two filled cells at once, which spares looking at them one by one.
-    suspects = np.flatnonzero(~(_filled(grid.column(0)) & _filled(grid.column(1))))
+    # A filled second cell spares looking at most rows one by one.
+    suspects = np.flatnonzero(texts_of(grid.column(1)) == "")
     dropped = []
     for index in suspects.tolist():
         filled = [text for text in grid.texts(index) if text]
@@ -51,8 +55,12 @@ def without_blanks_and_notes(grid: Grid) -> Grid:
     return grid.take(np.delete(np.arange(len(grid)), dropped))
 
 
-def _filled(cells: Array) -> Array:
-    return np.array([bool(text_of(cell)) for cell in cells.tolist()], dtype=bool)
+def _without_stray_rows(data: Grid, positions: Sequence[int]) -> Grid:
+    """Drop the rows that hold something only beside the table."""
+    stray = np.arange(len(data))
+    for position in positions:
+        stray = stray[texts_of(data.take(stray).column(position)) == ""]
+    return data.take(np.delete(np.arange(len(data)), stray))
 
 
 def _given(grid: Grid, where: str, header_row: int) -> int | None:
@@ -68,37 +76,50 @@ def _find_header(grid: Grid, where: str, request: Request) -> int | None:
     scores = [request.header_score(row) for row in rows]
     best = scores.index(max(scores))
     if request.positions and not request.named:
-        return _header_over_positions(rows, scores, request, f"{where}, row {grid.row_numbers[0]}")
+        return _header_over_positions(
+            rows, scores, request, [f"{where}, row {n}" for n in grid.row_numbers[: len(rows)]]
+        )
     if not scores[best]:
         # The widest row makes the best message about the columns that are missing.
         return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))
     for index, row in enumerate(rows[:best]):
         if best + 1 < len(rows) and _shape(row) == _shape(rows[best + 1]) and sum(map(is_value, row)) > 1:
+            number = grid.row_numbers[best]
             raise LossgridError(
-                f"{where}, row {grid.row_numbers[index]}: this looks like data, but the headers are "
-                f"below, in row {grid.row_numbers[best]}. Move it, or set header_row = {grid.row_numbers[best]}."
+                f"{where}, row {grid.row_numbers[index]}: this looks like data, but the headers are below, "
+                f"in row {number}. Move it, or set header_row = {number}."
             )
     return best
 
 
 def _header_over_positions(
-    rows: Sequence[list[str]], scores: Sequence[int], request: Request, first_row: str
+    rows: Sequence[list[str]], scores: Sequence[int], request: Request, places: Sequence[str]
 ) -> int | None:
     """With positions alone, a header shows itself by having words where the data has values."""
     typed = {at: column for at, column in request.positions.items() if column.kind != "text"}
     if not typed:
         return scores.index(max(scores)) if max(scores) > 1 or scores[0] else None
-    header = None
+    if max(typed) >= max(map(len, rows)):
+        # The column that is not there makes the better message.
+        return None
+    wordy = []
     for index, row in enumerate(rows):
         cells = {at: row[at] if at < len(row) else "" for at in typed}
         if any(is_value(cell) or (not typed[at].numeric and tenor_in(cell)) for at, cell in cells.items()):
             break
         if all(map(_is_word, cells.values())):
-            header = index
-    counting = len(rows[0]) > 2 and rows[0] == [str(position) for position in range(len(rows[0]))]
-    if header is None and (scores[0] or counting):
-        raise LossgridError(f"{first_row}: this may be headers or data. {_FIX}")
-    return header
+            wordy.append(index)
+    if not wordy:
+        counting = len(rows[0]) > 2 and rows[0] == [str(position) for position in range(len(rows[0]))]
+        if scores[0] or counting:
+            raise LossgridError(f"{places[0]}: this may be headers or data. {_FIX}")
+        return None
+    best = [index for index in wordy if scores[index] == max(scores[other] for other in wordy)]
+    if len(best) > 1:
+        raise LossgridError(f"{places[best[-1]]}: this may be headers or data. {_FIX}")
+    if len(typed) == 1 and not scores[best[0]]:
+        warn(f"{places[best[0]]} was taken for headers. {_FIX}")
+    return best[0]
 
 
 def _is_word(text: str) -> bool:

@@ -25,17 +25,22 @@ def decimal_mark(body: Body, used: Sequence[int], given: str | None) -> str | No
         counts = Counter(_mark_of(line) for text in columns for line in text.split("\n"))
         # A few stray cells are reported as such; a real mixture settles nothing.
         return next((mark for mark, other in (".,", ",.") if counts[mark] >= 3 * counts[other]), None)
-    if not shown:
-        if body.usual_mark and not any("," in text for text in columns):
-            return body.usual_mark
-        others = (position for position in range(len(body.headers)) if position not in used)
-        shown = _marks_shown([_joined(body.column(position)) for position in others])
+    if shown:
+        return shown.pop()
+    others = (position for position in range(len(body.headers)) if position not in used)
+    shown = _marks_shown([_joined(body.column(position)) for position in others])
+    if body.usual_mark and not any("," in text for text in columns):
+        # An unread column can cast doubt on the usual mark, but is too weak a witness to overturn it.
+        return None if shown == {","} else body.usual_mark
     return shown.pop() if len(shown) == 1 else None
 
 
 def _joined(cells: Array) -> str:
-    texts = [cell for cell in cells.tolist() if type(cell) is str] if cells.dtype == object else []
-    return "\n".join(["", *texts, ""])
+    items = cells.tolist() if cells.dtype == object else []
+    try:
+        return "\n".join(["", *items, ""])
+    except TypeError:
+        return "\n".join(["", *(item for item in items if isinstance(item, str)), ""])
 
 
 def _marks_shown(columns: Sequence[str]) -> set[str]:

@@ -71,8 +71,11 @@ def _is_header(grid: Grid, top: list[str]) -> bool:
     filled = [text for text in top if text]
     if not any(map(as_numeral, filled)):
         return True
-    # Numbers are labels only if they repeat down the side, beside a corner that is not a number.
-    return not as_numeral(top[0]) and top[1:] == texts_of(grid.column(0))[1:].tolist() != []
+    # A symmetric matrix also repeats its top down its side, so numeric labels must be whole and distinct.
+    labels = top[1:]
+    if as_numeral(top[0]) or not all(map(str.isdecimal, labels)) or not 1 < len(set(labels)) == len(labels):
+        return False
+    return labels == texts_of(grid.column(0))[1:].tolist()
 
 
 def _all_words(texts: Sequence[str] | Array) -> bool:

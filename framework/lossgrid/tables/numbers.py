@@ -80,6 +80,8 @@ def _read_plain(cells: Array, power: int, mark: str | None) -> Array | None:
             return None
         if mark == ",":
             texts = [text.replace(",", ".") for text in texts]
+        if not power and all(texts):
+            return np.fromiter(map(float, texts), np.float64, len(texts))
         suffix = f"e{power}" if power else ""
         return np.array([float(text + suffix) if text else math.nan for text in texts], dtype=np.float64)
     except (TypeError, ValueError):

@@ -13,7 +13,7 @@ _NUMERAL = re.compile(
     rf" ?(?:(?P<unit>%|bps?)|(?P<after>{CURRENCY}))?",
     re.IGNORECASE,
 )
-_TYPOGRAPHY = str.maketrans("−–’％", "--'%")
+_TYPOGRAPHY = str.maketrans("−–’％．，－０１２３４５６７８９", "--'%.,-0123456789")
 _LONGEST = 400
 
 
@@ -50,15 +50,16 @@ def as_numeral(text: str) -> Numeral | None:
         return None
     sign, before, late_sign, digits, exponent, unit, after = match.groups("")
     sign += late_sign + "-" * bracketed
-    with_point = sign + digits.translate(_FROM_POINT) if _WITH_POINT.fullmatch(digits) else None
-    with_comma = sign + digits.translate(_FROM_COMMA) if _WITH_COMMA.fullmatch(digits) else None
+    with_point: str | None = sign + digits.translate(_FROM_POINT) if _WITH_POINT.fullmatch(digits) else None
+    with_comma: str | None = sign + digits.translate(_FROM_COMMA) if _WITH_COMMA.fullmatch(digits) else None
     if len(sign) > 1 or not (with_point or with_comma):
         return None
     if exponent and with_point and with_comma and with_point != with_comma:
         # Nobody groups the digits of 1.234e-5.
-        with_point, with_comma = (with_point, None) if "." in digits else (None, with_comma)
-    unit = unit.lower().rstrip("s") or None
-    return Numeral(with_point, with_comma, int(exponent or 0), unit, (before + after).upper())
+        with_point = with_point if "." in digits else None
+        with_comma = None if with_point else with_comma
+    plain_unit = unit.lower().rstrip("s") or None
+    return Numeral(with_point, with_comma, int(exponent or 0), plain_unit, (before + after).upper())
 
 
 def scaled(digits: str, power: int) -> float:

@@ -18,7 +18,8 @@ from lossgrid.tables.table import Table
 from lossgrid.tables.totals import totals_rows
 
 _EMPTY = Cause("the cell is empty. Fill it in, or leave the row out with `skip_rows`.")
-_SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!")
+_NO_VALUE = Cause("is not a value. Give one, or leave the row out with `skip_rows`.")
+_SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!"})
 
 
 @attrs.frozen(kw_only=True)
@@ -76,7 +77,10 @@ class Reading:
         name += "" if name.casefold() == column.key.casefold() or not column.key else f" ({column.key})"
         faults = [Fault(index, cause, name, text_of(cells[index])) for index, cause in causes.items()]
         if not column.blank_ok:
-            faults += [Fault(at, _EMPTY, name) for at in np.flatnonzero(blank).tolist() if at not in causes]
+            for index in np.flatnonzero(blank).tolist():
+                if index not in causes:
+                    text = text_of(cells[index])
+                    faults.append(Fault(index, _NO_VALUE if text else _EMPTY, name, text or None))
         return values, faults
 
     def _labels(self, values: dict[str, Array]) -> Array | None:

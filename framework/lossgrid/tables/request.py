@@ -16,7 +16,7 @@ from lossgrid.terms.values import FrozenDict, as_when
 
 def as_columns(given: Mapping[Any, Any], *, nested: bool = False) -> Mapping[str, Any]:
     """The `columns` setting, checked and frozen."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for key, value in given.items():
         with inside(key if nested else f"columns.{key}"):
             if isinstance(value, Mapping) and not nested:

@@ -32,6 +32,6 @@ class Table:
 
     def place(self, row_index: int) -> str:
         """A row as a message names it: ``loans.csv, row 3 (Société Nord)``."""
-        label = "" if self.labels is None else self.labels[row_index]
-        named = f" ({' '.join(label[:80].split())})" if label else ""
+        label = "" if self.labels is None else self.labels[row_index][:80]
+        named = f" ({''.join(c if c.isprintable() else ' ' for c in label)})" if label else ""
         return f"{self.where}, row {self.row_numbers[row_index]}{named}"
