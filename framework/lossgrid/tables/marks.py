@@ -38,9 +38,10 @@ def decimal_mark(body: Body, used: Sequence[int], given: str | None) -> str | No
 def _joined(cells: Array) -> str:
     items = cells.tolist() if cells.dtype == object else []
     try:
-        return "\n".join(["", *items, ""])
+        text = "\n".join(["", *items, ""])
     except TypeError:
-        return "\n".join(["", *(item for item in items if isinstance(item, str)), ""])
+        text = "\n".join(["", *(item for item in items if isinstance(item, str)), ""])
+    return text.replace("．", ".").replace("，", ",")
 
 
 def _marks_shown(columns: Sequence[str]) -> set[str]:

@@ -9,7 +9,9 @@ from xml.etree import ElementTree
 
 from lossgrid import limits
 from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.tables.cells import text_of
 from lossgrid.tables.grid import Grid
+from lossgrid.tables.numerals import as_numeral
 from lossgrid.terms.values import Stated
 
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
@@ -21,20 +23,28 @@ def read_sheet(data: bytes, where: str, sheet: str | None) -> Grid:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.FILE_BYTES.check(sum(entry.file_size for entry in archive.infolist()))
-            rows = _rows(data, archive, where, sheet)
+            parts = _candidate_sheets(archive, where, sheet)
+            sheets = {name: _rows(data, archive, name, part) for name, part in parts.items()}
     except (LossgridError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in calamine is not an Exception.
         raise LossgridError(
             f"{where} cannot be read as an xlsx workbook ({shown(str(error))}). Save it again as xlsx or CSV."
         ) from None
-    return Grid.of(enumerate(rows, start=1), separator=None)
+    # A sheet without a single number is a cover or a page of notes.
+    names = [name for name, rows in sheets.items() if _has_numbers(rows)] or list(sheets)
+    if len(names) != 1:
+        raise LossgridError(f"{where} has several sheets: {', '.join(names)}. Choose one with `sheet`.")
+    return Grid.of(enumerate(sheets[names[0]], start=1), separator=None)
 
 
-def _rows(data: bytes, archive: zipfile.ZipFile, where: str, sheet: str | None) -> list[list[Any]]:
+def _has_numbers(rows: list[list[Any]]) -> bool:
+    return any(as_numeral(text_of(cell)) for row in rows for cell in row)
+
+
+def _rows(data: bytes, archive: zipfile.ZipFile, name: str, part: str) -> list[list[Any]]:
     from python_calamine import CalamineWorkbook
 
-    name, part = _choose_sheet(archive, where, sheet)
     percent_styles = _percent_styles(archive)
     # Calamine gives errors and unsaved formulas as blanks, and does not say which cells show as percents.
     errors, percents = {}, []
@@ -62,8 +72,8 @@ def _rows(data: bytes, archive: zipfile.ZipFile, where: str, sheet: str | None) 
     return rows
 
 
-def _choose_sheet(archive: zipfile.ZipFile, where: str, sheet: str | None) -> tuple[str, str]:
-    """The sheet's name, and its path in the archive."""
+def _candidate_sheets(archive: zipfile.ZipFile, where: str, sheet: str | None) -> dict[str, str]:
+    """The named sheet, or else all the visible ones, with their paths in the archive."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     parts, visible = {}, []
@@ -77,13 +87,13 @@ def _choose_sheet(archive: zipfile.ZipFile, where: str, sheet: str | None) -> tu
         named = [name for name in parts if name.strip().casefold() == sheet.strip().casefold()]
         if not named:
             raise LossgridError(f"{where} has no sheet {shown(sheet)}. {suggestion(sheet, parts)}", "sheet")
-        return named[0], parts[named[0]]
-    filled = [name for name in visible if next(_cells(archive, parts[name]), None)] or list(parts)[:1]
-    if len(filled) > 1:
+        return {named[0]: parts[named[0]]}
+    filled = [name for name in visible if next(_cells(archive, parts[name]), None)]
+    if not filled:
         raise LossgridError(
-            f'{where} has several sheets: {", ".join(filled)}. Choose one, like sheet = "{filled[0]}".'
+            f"{where} is empty, or its data is on a hidden sheet. If so, name it with `sheet`."
         )
-    return filled[0], parts[filled[0]]
+    return {name: parts[name] for name in filled}
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> set[str]:

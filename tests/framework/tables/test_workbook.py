@@ -55,3 +55,7 @@ def test_a_far_cell_is_refused_before_the_sheet_is_laid_out(read):
 def test_a_truncated_workbook_is_refused(read):
     with pytest.raises(LossgridError, match="cannot be read as an xlsx"):
         read(saved([["pd"], [0.1]])[:-300])
+
+
+def test_a_sheet_of_notes_is_passed_over(read):
+    assert read(saved([["Read me"], ["pd", "a probability"]], [["pd"], [0.1]])) == {"pd": [0.1]}
