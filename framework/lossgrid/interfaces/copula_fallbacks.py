@@ -56,7 +56,7 @@ def cdf(copula: Any, u: Array, v: Array) -> Array:
 
 def _cdf_block(copula: Any, u: Array, v: Array) -> Array:
     """The integral of h over the factor's log-odds, in which both tails are smooth."""
-    end, corner = _log_odds(v), _log_odds(np.minimum(u, v))
+    end, corner = _log_odds(v), _log_odds(np.minimum(u, v).clip(0, 0.5))
     start = corner - 36
     breaks = _log_odds(copula.breakpoints(u).clip(SMALLEST, 1 - 1e-16))
     edges = np.stack(np.broadcast_arrays(start, corner - 12, corner - 4, corner, -3, 0, 3, end, *breaks))

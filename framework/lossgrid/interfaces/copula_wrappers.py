@@ -29,7 +29,7 @@ def wrap_methods(cls: type) -> None:
             wrapper._wrapper = wrapper
             setattr(cls, name, wrapper)
         elif name in vars(cls):
-            _repair_super(inspect.unwrap(method), cls)
+            _repair_super(inspect.unwrap(vars(cls)[name]), cls)
 
 
 def _repair_super(formula: Any, cls: type) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from lossgrid import Array, kernel
 
 _COLUMNS = 14  # A constant, so that the compiler unrolls the loops over it.
+_FAR = 1e30  # Stands in for infinity, which times a zero coefficient would be NaN.
 
 
 @kernel
@@ -27,8 +28,8 @@ def evaluate_in_place(edges: Array, pieces: Array, values: Array) -> None:
         x = values[index]
         if not start <= x < end:  # Neighbouring points mostly share a piece.
             found = _piece_of(edges, x)
-            piece, start, end = np.uint64(found), edges[found], edges[found + 1]
-            x = 1e30 if x > 1e30 else -1e30 if x < -1e30 else x
+            piece, start, end = np.uint64(found), max(edges[found], -_FAR), min(edges[found + 1], _FAR)
+            x = _FAR if x > _FAR else -_FAR if x < -_FAR else x
         t = (x - pieces[piece, 0]) * pieces[piece, 1]
         total = pieces[piece, 2]
         for column in range(3, _COLUMNS):

@@ -75,24 +75,34 @@ def from_density(log_density: Callable[[Array], Array], support: tuple[float, fl
         return np.log(below) - np.log(above)
 
     if not abs((mass := tails(np.array([end]))[0][0]) - 1) < 1e-7:
-        raise LossgridError(f"this law's density integrates to {mass:.9g}. Use a law with a smoother density.")
-    return _tabulated(log_odds, support, 1e-12)
+        raise LossgridError(
+            f"this law's density integrates to {mass:.9g}. Use a law with a smoother density."
+        )
+    # In a power tail a density may underflow long before the probability does. Stop short of that.
+    with np.errstate(all="ignore"):
+        sound = grid[(np.abs(grid) <= 8) | (log_density(np.sinh(grid)) > -660)]
+    low, high = (_reach(log_odds, bound) for bound in support)
+    low = max(low, sound.min()) if math.isinf(support[0]) else low
+    high = min(high, sound.max()) if math.isinf(support[1]) else high
+    return Law(Curve(log_odds, low, high, 1e-12), support=support)
 
 
 def sum_of(first: Law, second: Law) -> Law:
     """The law of the sum of two independent variables."""
     mirrored = first.times(-1), second.times(-1)
+    scale = math.hypot(first.scale, second.scale)  # With fat tails the bulk is far narrower than 1.
 
     @np.errstate(divide="ignore")
     def log_odds(w: Array) -> Array:
-        x, tail = np.sinh(w), np.empty(w.shape)
+        x, tail = scale * np.sinh(w), np.empty(w.shape)
         for side, (one, other) in ((x <= 0, (first, second)), (x > 0, mirrored)):
             if side.any():
                 tail[side] = _lower_tail(one, other, -np.abs(x[side]))
         return np.where(x <= 0, 1, -1) * (np.log(tail) - np.log1p(-tail))
 
     low, high = np.add(first.support, second.support)
-    return _tabulated(log_odds, (low, high), 2e-11)
+    curve = Curve(log_odds, _reach(log_odds, low / scale), _reach(log_odds, high / scale), 2e-11)
+    return Law(curve, scale, (low, high))
 
 
 def _lower_tail(first: Law, second: Law, x: Array) -> Array:
@@ -111,11 +121,6 @@ def _only_second_below(first: Law, second: Law, x: Array) -> Array:
     start = first.log_odds(x / 2).clip(-740, 36)
     edges = np.array([-740, -500, -300, -150, -70, -30, -10, -3, 3, 10, 36.0])
     return _integrals(integrand, np.maximum(edges[:, None], start), 1e-11)
-
-
-def _tabulated(log_odds: Callable[[Array], Array], support: tuple[float, float], tolerance: float) -> Law:
-    start, end = (_reach(log_odds, bound) for bound in support)
-    return Law(Curve(log_odds, start, end, tolerance), support=support)
 
 
 def _reach(log_odds: Callable[[Array], Array], bound: float) -> float:

@@ -11,14 +11,14 @@ import numpy as np
 from lossgrid import Array, kernel
 
 # fmt: off
-# Φ(-x)·exp(x²/2) for x from 0 to 39, to 4e-15.
+# Φ(-x)·exp(x²/2)/c for x from 0 to 37.8, to 2e-13. With c ≈ 0.399 both lead with 1, which saves multiplies.
 _TAIL_TOP = (
-    8.193054131475428e-06, 0.00018714596218465888, 0.0020860535750737, 0.014566984375456197,
-    0.06914637652641158, 0.2279348513089276, 0.5110771869071357, 0.719838683383768, 0.5,
+    1.0, 19.09200145405295, 176.91092513128777, 1010.4702767827856, 3813.014890935017, 9510.99832549515,
+    14661.876395074067, 11098.975459979454,
 )
 _TAIL_BOTTOM = (
-    2.053694114080057e-05, 0.00046910536043092034, 0.0052494978037160986, 0.036983120809127266,
-    0.17851213212596623, 0.6069241477319565, 1.4441453374330957, 2.307470489650961, 2.2375619275708445, 1.0,
+    1.0, 19.092001360429396, 177.91093076768436, 1029.5620486634687, 3987.93182742329, 10483.17343118671,
+    18132.583005663208, 18764.312028745957, 8855.701155547675,
 )
 # -Φ⁻¹(p)/r, where r = √(-log p) - √(log 2), for every float p up to 1/2, to 1e-15.
 _QUANTILE_TOP = (
@@ -31,17 +31,17 @@ _QUANTILE_BOTTOM = (
     0.19999597965608262, 1.0395430782898214, 3.2491664481161493, 6.172342343196976, 6.88540456791613,
     4.102573625044217, 1.0,
 )
-# 2^x for x from -1/2 to 1/2, to 3e-16, by mpmath.chebyfit.
+# c·2^x for x from -1/2 to 1/2, to 2e-14, by mpmath.chebyfit.
 _POWER_OF_TWO = (
-    7.072585949269223e-09, 1.0208690299958306e-07, 1.321544258792169e-06, 1.5252657260200837e-05,
-    0.0001540353044173605, 0.0013333558230164974, 0.009618129107606888, 0.05550410866444772,
-    0.24022650695910097, 0.69314718055995, 1.0,
+    4.071567177167677e-08, 5.289833108501292e-07, 6.0849361156270955e-06, 6.145080983474499e-05,
+    0.0005319320111666581, 0.0038370783917869244, 0.02214293567057099, 0.09583651044718562,
+    0.2765257167196213, 0.3989422801896688,
 )
 # fmt: on
 _HALF_LOG2_E = 0.5 / math.log(2)
 _ROOT_LOG_2 = math.sqrt(math.log(2))
-# Adding this rounds to a whole number, and leaves that number plus the exponent's bias in the low bits.
-_ROUNDER = 1.5 * 2.0**52 + 1023
+# Adding this rounds to a whole number, and leaves that number in the low bits.
+_ROUNDER = 1.5 * 2.0**52
 # Beyond this, Φ(-x) is below the smallest normal float.
 _FARTHEST = 37.6
 
@@ -61,11 +61,30 @@ def cdf_in_place(values: Array) -> None:
         size = abs(x)
         exponent = -_HALF_LOG2_E * size * size
         rounded = exponent + _ROUNDER
-        whole_power = np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
         rest = _polynomial(_POWER_OF_TWO, exponent - (rounded - _ROUNDER))
-        tail = _polynomial(_TAIL_TOP, size) / _polynomial(_TAIL_BOTTOM, size) * rest * whole_power
+        # Multiply by the whole power of two by adding it to the exponent's bits.
+        bits = np.float64(rest).view(np.int64) + (np.float64(rounded).view(np.int64) << 52)
+        bell = np.int64(bits).view(np.float64)
+        tail = _polynomial(_TAIL_TOP, size) / _polynomial(_TAIL_BOTTOM, size) * bell
         tail = 0.0 if size > _FARTHEST else tail
         values[index] = 1 - tail if x > 0 else tail
+
+
+@kernel
+def cdf_of_sums(shifts: Array, rows: Array, out: Array) -> None:
+    """Φ of each shift plus its row, cycling through the rows, in blocks that stay in the fastest cache."""
+    count, width = rows.shape
+    done = 0
+    for index in range(len(shifts)):
+        shift, row, end = shifts[index], rows[index % count], (index + 1) * width
+        target = out[end - width : end]
+        for column in range(width):
+            target[column] = shift + row[column]
+        if end - done >= 2048:
+            whole_vectors = end - end % 8
+            cdf_in_place(out[done:whole_vectors])
+            done = whole_vectors
+    cdf_in_place(out[done:])
 
 
 @kernel

@@ -62,12 +62,21 @@ def _normal_inverse_gaussian(alpha: float, beta: float) -> Law:
     gamma = math.sqrt(alpha - beta) * math.sqrt(alpha + beta)
     delta = gamma * (gamma / alpha) ** 2  # This makes the variance 1.
     width = min(delta, 1)  # With fat tails, the peak is far narrower than the deviation.
+    if delta * gamma > 1e40:
+        return tabulated(StandardLaw())
+    skew = beta / gamma
+    centre = skew if delta * gamma > 1 else 0.0  # The bulk is at the mean, or else at the narrow peak.
 
     def log_density(x: Array) -> Array:
         # With x = δ sinh(angle), the exponent's three large terms merge into one that does not cancel.
-        angle = np.arcsinh(x * width / delta + beta / gamma * (delta * gamma > 1))
-        exponent = -2 * delta * gamma * np.sinh((angle - math.asinh(beta / gamma)) / 2) ** 2
-        stretch = np.cosh(angle)
+        shift = x * width / delta
+        place = centre + shift
+        stretch = np.hypot(1, place)
+        turn = np.arcsinh(place) - math.asinh(skew)
+        if centre:  # The same difference of angles, in a form that stays accurate when it is small.
+            sine = shift * (centre + place) / (place * math.hypot(1, centre) + centre * stretch)
+            turn = np.where(np.abs(shift) < abs(centre), np.arcsinh(sine), turn)
+        exponent = -2 * delta * gamma * np.sinh(turn / 2) ** 2
         return np.log(alpha * width / math.pi * k1e(alpha * delta * stretch) / stretch) + exponent
 
     return from_density(log_density, (-math.inf, math.inf)).times(width)

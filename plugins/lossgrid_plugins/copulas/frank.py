@@ -33,8 +33,8 @@ class Frank(Copula):
         if size < NEGLIGIBLE:
             return np.ones(1)
         # h(1 - h) times the slope of h's log-odds.
-        log_slope = math.log(size) + math.log(-math.expm1(-size))
-        log_slope = log_slope - log_one_minus_exp(u, size) - log_one_minus_exp(1 - u, size)
+        log_scale = math.log(size) + math.log(-math.expm1(-size))
+        log_slope = log_scale - log_one_minus_exp(u, size) - log_one_minus_exp(1 - u, size)
         distance = np.abs(self._log_odds(u, v))
         return np.exp(log_slope - distance - 2 * softplus(-distance))
 

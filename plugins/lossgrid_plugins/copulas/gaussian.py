@@ -45,6 +45,16 @@ def _mixed(first: Array, first_weight: float, second: Array, second_weight: floa
         score = np.log(np.minimum(flat, 1 - flat))
         kernels.quantile_in_place(score, flat, weight)
         scores.append(score.reshape(p.shape))
-    total = np.add(*scores, order="C")
-    kernels.cdf_in_place(total.ravel())
+    shifts, rows = scores
+    if _names_by_nodes(shifts.shape, rows.shape):
+        total = np.empty((*shifts.shape[:-1], rows.shape[-1]))
+        kernels.cdf_of_sums(shifts.ravel(), rows.reshape(-1, rows.shape[-1]), total.ravel())
+    else:
+        total = np.add(shifts, rows, order="C")
+        kernels.cdf_in_place(total.ravel())
     return total
+
+
+def _names_by_nodes(names: tuple[int, ...], nodes: tuple[int, ...]) -> bool:
+    """Whether the shapes are like (names, dates, 1) and (1, dates, nodes), as the engines' are."""
+    return len(names) == len(nodes) > 1 and names[-1] == nodes[0] == 1 and names[1:-1] == nodes[1:-1]

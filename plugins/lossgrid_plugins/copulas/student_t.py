@@ -18,7 +18,9 @@ class StudentT(Elliptical):
     This is not the classic t copula of all names, which is the structure ``multivariate_t``.
     """
 
-    dof: float = parameter(0, exclusive="low", doc="Degrees of freedom, whole or not; fewer fatten the tails.")
+    dof: float = parameter(
+        0, exclusive="low", doc="Degrees of freedom, whole or not; fewer fatten the tails."
+    )
 
     # Quantiles are held as their w of `_student`, and exp(|w|) is cancelled before it can overflow.
 
@@ -67,7 +69,7 @@ class StudentT(Elliptical):
 
     @np.errstate(over="ignore")
     def _noise(self, name: Array, factor: Array) -> Array:
-        """The w of the noise, which is t with one more degree of freedom, that takes the factor to the name."""
+        """The w of the noise that takes the factor to the name. It has one more degree of freedom."""
         result = np.abs(name) - np.abs(factor)
         np.exp(result, out=result)
         result *= damped_sinh(name)
