@@ -11,9 +11,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     This imports numba, so keep kernels in a module of their own and import it where they are called.
     """
+    return _compile(function, {"contract"})
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that may reorder its sums, which lets them vectorise."""
+    return _compile(function, {"contract", "reassoc"})
+
+
+def _compile(function: Callable[..., Any], liberties: set[str]) -> Callable[..., Any]:
     import numba
 
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
     try:
         compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:  # No writable folder for the cache.

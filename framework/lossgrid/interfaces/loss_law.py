@@ -4,8 +4,11 @@ import abc
 from typing import ClassVar
 
 import attrs
+import numpy as np
+from scipy import special
 
 from lossgrid.arrays import Array
+from lossgrid.errors import LossgridError
 from lossgrid.terms import Terms
 
 
@@ -14,6 +17,9 @@ class LossLaw(Terms):
     """The loss at default as a fraction of notional: a finite law, which may depend on the factor."""
 
     hook: ClassVar[str] = "lossgrid_loss_laws"
+    #: If true, the loss is tied to the name's own uniform U rather than drawn afresh: of the defaults by any
+    #: date, those with the lowest U lose the most. `pmf` then gives the unconditional law.
+    ranked: ClassVar[bool] = False
 
     @abc.abstractmethod
     def support(self) -> Array:
@@ -25,3 +31,25 @@ class LossLaw(Terms):
 
         A law that ignores the factor returns shape ``(len(support),)``, which the engines exploit.
         """
+
+
+def depends_on_factor(law: LossLaw) -> bool:
+    return np.ndim(law.pmf(np.array([0.5]))) > 1
+
+
+def checked_pmf(law: LossLaw, v: Array) -> Array:
+    pmf = np.asarray(law.pmf(v), float)
+    if not (pmf.min() >= 0 and np.abs(pmf.sum(axis=0) - 1).max() < 2e-9):
+        raise LossgridError(
+            f"{law!r} gives probabilities that are negative, NaN or do not sum to 1. Mend its pmf."
+        )
+    return pmf / pmf.sum(axis=0)
+
+
+def mean_pmf(law: LossLaw) -> Array:
+    """The law averaged over the factor, by the trapezoid rule in the factor's normal score."""
+    if not depends_on_factor(law):
+        return checked_pmf(law, np.array([0.5]))
+    scores = np.linspace(-8, 8, 4001)
+    weights = np.exp(-(scores**2) / 2)
+    return checked_pmf(law, special.ndtr(scores)) @ (weights / weights.sum())

@@ -27,12 +27,14 @@ class _Checked(abc.ABCMeta):
         for name, key in keys.items():
             if key.required and name not in arguments:
                 raise LossgridError(f"this key is missing. Add it. {key.domain.doc}".strip(), name)
-            sibling = key.domain.shares
-            if isinstance(sibling, str) and arguments.get(name) and sibling in arguments:
-                if len(arguments[name]) != (needed := len(arguments[sibling])):
-                    message = f"there are {len(arguments[name])} for {needed} {sibling}. Give one for each."
-                    raise LossgridError(message, name)
-        return super().__call__(**arguments)
+        made = super().__call__(**arguments)
+        for name, key in keys.items():
+            if isinstance(sibling := key.domain.shares, str) and (shares := getattr(made, name)) is not None:
+                if len(shares) != (needed := len(getattr(made, sibling))):
+                    raise LossgridError(
+                        f"there are {len(shares)} for {needed} {sibling}. Give one for each.", name
+                    )
+        return made
 
 
 @attrs.frozen

@@ -101,7 +101,7 @@ def options_of(annotation: Any) -> list[Any]:
     if typing.get_origin(annotation) not in (typing.Union, types.UnionType):
         return [annotation]
     members = typing.get_args(annotation)
-    if _WHEN <= set(members):
+    if set(members) >= _WHEN:
         return [When, *(member for member in members if member not in _WHEN)]
     return list(members)
 

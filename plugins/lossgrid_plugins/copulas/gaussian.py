@@ -5,6 +5,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from lossgrid import Array
+from lossgrid_plugins.copulas._by_loading import GaussianLinks
 from lossgrid_plugins.copulas._loaded import Elliptical
 
 
@@ -29,6 +30,9 @@ class Gaussian(Elliptical):
         noise = (barrier - self._factor_weight * ndtri(v)) / self._noise_weight
         with np.errstate(over="ignore"):
             return np.exp((barrier - noise) * (barrier + noise) / 2) / self._noise_weight
+
+    def _by_loading(self, loadings: Array) -> GaussianLinks:
+        return GaussianLinks(loadings)
 
     def _factor_at(self, u: Array, noise: Array) -> Array:
         return ndtr((ndtri(u) - self._noise_weight * noise) / self._factor_weight)

@@ -1,0 +1,1 @@
+"""The figures that a model gives, each worked out from estimates and checked."""

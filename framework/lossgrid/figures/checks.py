@@ -1,0 +1,79 @@
+"""Diagnostics of an estimate: its error, its mean and its grid."""
+
+import numpy as np
+
+from lossgrid.accuracy import Diagnostics
+from lossgrid.arrays import Array
+from lossgrid.quadrature.integrand import DEFAULTS, MEAN
+from lossgrid.solve import integration, simulation
+from lossgrid.solve.estimate import Estimate
+from lossgrid.solve.question import Question
+
+
+def estimate_law(question: Question, size: int, payoffs: Array | None = None) -> Estimate:
+    if paths := question.engine.simulated_paths():
+        return simulation.law(question, paths, size, payoffs)
+    return integration.law(question, size, payoffs)
+
+
+def rounding(question: Question) -> tuple[float, float]:
+    """The variance that splitting between grid points adds: for each unit of loss, and at most."""
+    if question.of == "count" or not question.steps.rounding.any():
+        return 0.0, 0.0
+    steps = question.book.part(question.of)[2]
+    defaults = steps.counts * question.u.max(axis=1)
+    mean = float((defaults * steps.mean_steps[steps.law, 0]).sum()) * steps.unit
+    return float((defaults * steps.rounding).sum()) / max(mean, 1e-300), float(
+        (steps.counts * steps.rounding).sum()
+    )
+
+
+def diagnose(
+    question: Question, estimate: Estimate, pmf: Array | None = None, slack: float = 1
+) -> Diagnostics:
+    """`pmf` is the whole law of the one case, whose mean must equal the sum of the names' expected losses."""
+    error, tolerance = float(estimate.errors.max()), slack * question.engine.tolerance
+    sampled = estimate.deviations is not None or any(estimate.points)
+    misses, warnings = [0.0], []
+    if estimate.known_defaults is not None:
+        misses.append(np.abs(estimate.head[:, DEFAULTS] - estimate.known_defaults).max())
+    if pmf is not None:
+        mean = float((np.arange(len(pmf)) * pmf).sum()) / max(question.top, 1)
+        misses += [abs(mean - estimate.head[0, MEAN]), abs(pmf.sum() - 1)]
+        plain = not (question.conditioned or question.pools or question.counted is not None)
+        if plain and not (steps := question.steps).varying:
+            known = (steps.counts * steps.mean_steps[steps.law, 0] * question.u[:, 0]).sum()
+            misses.append(abs(mean - known / max(question.top, 1)))
+    mean_error = float(np.max(misses))
+
+    if not error <= tolerance:
+        more = "engine.paths" if question.engine.simulated_paths() else "engine.max_nodes"
+        how = "three standard errors of sampling" if sampled else "the estimated error"
+        warnings.append(
+            f"The tolerance of {tolerance:.0e} was missed: {how} came to {error:.1e}. "
+            f"Raise {more} for more accuracy, or engine.tolerance to accept this."
+        )
+    if not mean_error <= max(tolerance, 3 * error):
+        warnings.append(
+            f"The mean is off by {mean_error:.1e} of the pool. Do not trust this result: check that each "
+            "copula's h averages to u over the factor, and that it declares its break points."
+        )
+    if question.of != "count" and question.steps.rounding.any():
+        what = "Losses" if question.of == "loss" else "Recovered amounts"
+        warnings.append(
+            f"{what} do not all lie on the grid of {question.book.unit(question.of):g}. Each is split between its two "
+            "neighbouring points, which keeps expected losses and default probabilities exact."
+        )
+    if any((amounts % 1).any() for amounts in question.slices):
+        warnings.append(
+            f"The inner strikes share no affordable unit with the losses. Inner tranche losses are split between "
+            f"neighbouring points of a grid of {question.unit:g}, which keeps their means."
+        )
+    return Diagnostics(
+        engine="+".join(sorted(estimate.engines)) or None,
+        loss_unit=question.book.unit("loss") if question.of == "loss" else None,
+        nodes=estimate.nodes,
+        error=error,
+        mean_error=mean_error,
+        warnings=tuple(warnings),
+    )

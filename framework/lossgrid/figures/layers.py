@@ -1,0 +1,125 @@
+"""Expected losses of layers at many dates in one pass, and each name's effect on them."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from lossgrid import accuracy
+from lossgrid.arrays import Array
+from lossgrid.errors import LossgridError
+from lossgrid.figures.checks import diagnose, estimate_law
+from lossgrid.quadrature.integrand import HEAD, MASS, MEAN
+from lossgrid.quadrature.sobol import STANDARD_ERRORS
+from lossgrid.solve import integration
+from lossgrid.solve.question import Question
+from lossgrid.solve.totals import Effect
+
+Layers = Sequence[tuple[float, float]]
+
+
+@attrs.frozen(eq=False)
+class Expected:
+    """Expected losses ``[times, layers]`` as fractions of each layer, with their estimated errors."""
+
+    values: Array
+    errors: Array
+    #: Whether the errors are three standard errors of sampling.
+    sampled: bool = False
+
+
+def _checked(layers: Layers) -> tuple[Array, Array]:
+    lows, highs = np.array(layers, float).reshape(-1, 2).T
+    if not ((lows >= 0) & (lows < highs) & (highs < np.inf)).all():
+        raise LossgridError(
+            f"{list(layers)} are not all layers. Give (low, high) with 0 ≤ low < high.", "layers"
+        )
+    return lows, highs
+
+
+def _payoffs(question: Question, layers: Layers, use_mean: bool) -> Array:
+    """Each layer as a constant, a multiple of the mean, and a payoff that vanishes above a strike.
+
+    The law is then needed only up to the highest strike inside its range.
+    """
+    top, (lows, highs) = question.top, np.array(_checked(layers)) / question.unit
+    widths, lows = highs - lows, np.minimum(lows, top)
+    reachable = lows < top * (1 - 1e-13)
+    open_ended = (highs >= top * (1 - 1e-13)) & use_mean & reachable
+    capped = reachable & ~open_ended
+    highs = np.minimum(highs, top)
+    steps = np.arange(int(np.ceil(max(lows[open_ended].max(initial=0), highs[capped].max(initial=0)) - 1e-9)))
+    payoffs = np.zeros((len(lows), HEAD + len(steps)))
+    payoffs[:, MASS] = capped * (highs - lows) - open_ended * lows
+    payoffs[:, MEAN] = open_ended * top
+    payoffs[:, HEAD:] = reachable[:, None] * np.maximum(lows[:, None] - steps, 0)
+    payoffs[:, HEAD:] -= capped[:, None] * np.maximum(highs[:, None] - steps, 0)
+    return payoffs / widths[:, None]
+
+
+def _known_means(question: Question) -> Array | None:
+    """What one name of each group is expected to add, ``[groups, times]``, if the factors cannot change it."""
+    names = question.book.names
+    if question.conditioned or (question.of != "count" and names.loss_depends_on_factor):
+        return None
+    if question.of == "count":
+        return question.u
+    return question.u * (names.notionals * (names.lgds if question.of == "loss" else 1 - names.lgds))[:, None]
+
+
+def _without_a_law(question: Question, layers: Layers) -> Expected | None:
+    """Layers that are out of reach or take the whole total need only its mean, which may be known."""
+    lows, highs = _checked(layers)
+    largest = question.book.largest(question.of)
+    void, whole = lows >= largest * (1 - 1e-13), (lows == 0) & (highs >= largest * (1 - 1e-13))
+    if question.pools or not (void | whole).all():
+        return None
+    values = np.zeros((question.times.shape[1], len(lows)))
+    if not void.all():
+        if (means := _known_means(question)) is None:
+            return None
+        values += np.einsum("g,gt->t", question.book.names.counts, means)[:, None] * (~void / (highs - lows))
+    return Expected(values, np.zeros(values.shape))
+
+
+def expected(question: Question, layers: Layers) -> Expected:
+    if (known := _without_a_law(question, layers)) is not None:
+        return known
+    payoffs = _payoffs(question, layers, use_mean=True)
+    # Nothing has happened by time 0, so it need not be integrated.
+    live = question.u.any(axis=0) | (question.evidence is not None)
+    values, errors = np.zeros((2, len(live), len(payoffs)))
+    if not live.any():
+        return Expected(values, errors)
+    asked = attrs.evolve(question, times=question.times[:, live])
+    estimate = estimate_law(asked, payoffs.shape[1] - HEAD, payoffs)
+    accuracy.report(diagnose(asked, estimate))
+    values[live], errors[live] = np.clip(estimate.values, 0, 1), estimate.errors[:, None]
+    if estimate.deviations is not None:
+        paths = question.engine.simulated_paths()
+        own = STANDARD_ERRORS * np.linalg.norm(estimate.deviations, axis=1)
+        errors[live] = np.maximum(
+            own, 3 / paths if paths else min(question.engine.tolerance, estimate.errors.max())
+        )
+    return Expected(values, errors, sampled=estimate.deviations is not None)
+
+
+def effects(question: Question, layers: Layers, effect: Effect) -> Array:
+    """The effect of one name of each group on each layer's expected loss, ``[groups, times, layers]``."""
+    payoffs = _payoffs(question, layers, use_mean=not question.pools)
+    below = payoffs[:, HEAD:]
+    used = below.any(axis=1)
+    found, estimate = integration.by_name(question, below[used], effect)
+    accuracy.report(diagnose(question, estimate, slack=integration.BY_NAME_SLACK))
+    values = found[:, -1:] * (payoffs[:, MEAN, None] / max(question.top, 1))
+    values[:, used] += found[:, :-1]
+    return values.transpose(2, 0, 1)
+
+
+def by_name(question: Question) -> Array:
+    """What one name of each group is expected to add to the total, ``[groups, times]``."""
+    if (known := _known_means(question)) is not None:
+        return known
+    found, estimate = integration.by_name(question, np.empty((0, 0)), "contribution", slack=1)
+    accuracy.report(attrs.evolve(diagnose(question, estimate), loss_unit=None))
+    return found[:, 0].T * question.unit

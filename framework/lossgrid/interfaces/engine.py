@@ -1,0 +1,117 @@
+"""Adding up conditionally independent losses: arrays in, arrays out."""
+
+import abc
+import re
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from lossgrid import limits
+from lossgrid.arrays import Array
+from lossgrid.errors import inside
+from lossgrid.terms import Terms, parameter
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class ConditionalLosses:
+    """Groups of identical names at a batch of factor nodes, at each of which the names are independent.
+
+    A default in group ``g`` costs ``steps[a]`` grid steps with probability ``chances[a]``, for ``a`` from
+    ``starts[law[g]]`` up to ``starts[law[g] + 1]``. Steps ascend within a law. Arrays are C-contiguous.
+    """
+
+    #: Default probabilities, ``[groups, nodes]``.
+    q: Array
+    #: The number of names in each group.
+    counts: Array
+    law: Array
+    starts: Array
+    steps: Array
+    #: ``[atoms, nodes]``, or ``[atoms, 1]`` if no law depends on the factor.
+    chances: Array
+    #: Only the probabilities of totals below this many steps are needed.
+    size: int
+
+
+@attrs.frozen(eq=False)
+class ConditionalLaws:
+    """The total's law at each node, on the band where its mass is: P(first[n] + k) = pmf[k, n]."""
+
+    first: Array
+    pmf: Array
+
+    def dense(self, size: int) -> Array:
+        """The probabilities of 0 to size - 1 steps, ``[size, nodes]``."""
+        out = np.zeros((size, len(self.first)))
+        for first in np.unique(self.first[self.first < size]):
+            nodes = self.first == first
+            out[first : first + len(self.pmf), nodes] = self.pmf[: size - first, nodes]
+        return out
+
+
+@attrs.frozen(kw_only=True)
+class Engine(Terms):
+    """Adds up conditionally independent losses. It may drop up to 1e-13 of the mass at a node."""
+
+    hook: ClassVar[str] = "lossgrid_engines"
+    default_type: ClassVar[str] = "auto"
+
+    tolerance: float = parameter(
+        1e-12,
+        0.1,
+        default=1e-7,
+        doc="Bound on the error of any cumulative probability, and of any expected tranche loss.",
+    )
+    threads: int | None = parameter(
+        1, 1024, default=None, doc="Most threads to use; all cores if left out. Results do not depend on it."
+    )
+    max_nodes: int | None = parameter(
+        256, default=None, doc="Most factor nodes in one integral; set from the size of the work if left out."
+    )
+    seed: int = parameter(0, 2**53, default=0, doc="Seed of Sobol scrambles and simulations.")
+
+    def __attrs_post_init__(self) -> None:
+        with inside("max_nodes"):
+            limits.FACTOR_NODES.check(self.max_nodes or 0)
+        with inside("paths"):
+            limits.PATHS.check(self.simulated_paths() or 0)
+
+    @abc.abstractmethod
+    def add_up(self, losses: ConditionalLosses) -> ConditionalLaws:
+        """The law of the total loss at each node."""
+
+    def leave_one_out(self, losses: ConditionalLosses, payoffs: Array, marks: Array, relative: bool) -> Array:
+        """What one name of each group does to expected payoffs, ``[payoffs, groups, nodes]``.
+
+        With L the total of all other names, this is the sum over the name's atoms of
+        ``marks[a] * E[f(L + steps[a])]``, with ``f(L)`` taken off inside if `relative`. `payoffs` is
+        ``[payoffs, size, 1 or nodes]`` and f is 0 beyond it; `marks` is shaped like `chances`.
+
+        This version adds up the others afresh for each group. An engine can do better.
+        """
+        size = losses.size
+        out = np.zeros((len(payoffs), *losses.q.shape))
+        for group, law in enumerate(losses.law):
+            counts = losses.counts - (np.arange(len(losses.law)) == group)
+            others = self.add_up(attrs.evolve(losses, counts=counts)).dense(size)
+            without = (payoffs * others).sum(axis=1) if relative else 0.0
+            for atom in range(losses.starts[law], losses.starts[law + 1]):
+                step = min(losses.steps[atom], size)
+                out[:, group] += marks[atom] * (
+                    (payoffs[:, step:] * others[: size - step]).sum(axis=1) - without
+                )
+        return out
+
+    def choose(self, losses: ConditionalLosses) -> "Engine":
+        """The engine to hand this batch to."""
+        return self
+
+    def simulated_paths(self) -> int | None:
+        """A number of paths, to have default times simulated rather than the factors integrated."""
+        return None
+
+    @property
+    def label(self) -> str:
+        """The engine's name in diagnostics."""
+        return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(self).__name__).lower()

@@ -1,0 +1,68 @@
+"""What the factors are. The framework averages over them."""
+
+import abc
+from collections.abc import Sequence
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from scipy import special
+
+from lossgrid.arrays import Array
+from lossgrid.portfolio.names import Names
+from lossgrid.terms import Terms
+
+_SCORE_STEP = 1e-4
+
+
+@attrs.frozen(kw_only=True)
+class FactorStructure(Terms):
+    """Names that are independent given `dimension` independent uniform factors.
+
+    Arrays have three broadcastable axes, and the first runs over `names`, which may be any part of the
+    portfolio. `v` holds one array for each factor, with a first axis of length one.
+    """
+
+    hook: ClassVar[str] = "lossgrid_structures"
+    default_type: ClassVar[str] = "one_factor"
+
+    @abc.abstractmethod
+    def dimension(self, names: Names) -> int:
+        """The number of factors. This sees the whole portfolio first, so it is the place to refuse one."""
+
+    @abc.abstractmethod
+    def conditional(self, u: Array, v: Sequence[Array], names: Names) -> Array:
+        """Default probabilities given the factors, for names whose marginal ones are `u`."""
+
+    def density(self, u: Array, v: Sequence[Array], names: Names) -> Array:
+        """The derivative of `conditional` in `u`; by default a difference in the normal score."""
+        score = special.ndtri(np.clip(u, 1e-300, 1 - 1e-11))
+        above, below = special.ndtr(score + _SCORE_STEP), special.ndtr(score - _SCORE_STEP)
+        return (self.conditional(above, v, names) - self.conditional(below, v, names)) / (above - below)
+
+    def inverse(self, q: Array, v: Sequence[Array], names: Names) -> Array:
+        """The `u` at which `conditional` is `q`, which simulation needs; by default by bisection."""
+        score, step = np.zeros(q.shape), 4.25
+        for _ in range(44):
+            score += np.where(self.conditional(special.ndtr(score), v, names) < q, step, -step)
+            step /= 2
+        return special.ndtr(score)
+
+    def breakpoints(self, u: Array, v: Sequence[Array], names: Names) -> Array:
+        """Where `conditional` jumps in the factor that follows those in `v`: ``[points, 1 or u.shape[1]]``."""
+        return np.empty((0, 1))
+
+    def state(self, v: Sequence[Array], names: Names) -> Array:
+        """The uniform factor on which loss laws depend. It may differ between sectors, but not within one."""
+        return v[0]
+
+    def blocks(self, names: Names) -> Array | None:
+        """A number for each name, from 0, if each block of names has its own copy of the last factor.
+
+        Blocks are then integrated one at a time, at a cost linear in their number.
+        """
+        return None
+
+    def branches(self) -> Sequence[tuple[float, "FactorStructure"]]:
+        """The structures between which one draw picks for the whole portfolio, with their probabilities."""
+        return [(1.0, self)]

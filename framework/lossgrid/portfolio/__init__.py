@@ -1,0 +1,1 @@
+"""Names, their default curves and their losses on a grid."""

@@ -1,0 +1,69 @@
+"""What is known of each name's default curve, and the curves that follow in a market."""
+
+from collections.abc import Callable, Mapping
+
+import attrs
+import numpy as np
+
+from lossgrid.arrays import Array
+from lossgrid.errors import inside
+from lossgrid.market import HazardCurves, Market, bootstrap
+from lossgrid.portfolio.names import Names
+from lossgrid.terms import When
+
+#: Each name's expected loss fraction by some times, on some curves.
+ExpectedLosses = Callable[[Names, HazardCurves, Array], Array]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class CurveQuotes:
+    """Each row has one of a hazard, a flat spread, spreads or upfronts; the others are NaN."""
+
+    hazards: Array
+    flat_spreads: Array
+    spreads: Mapping[When, Array]
+    upfronts: Mapping[When, Array]
+    coupons: Array
+
+    def take(self, rows: Array) -> "CurveQuotes":
+        return CurveQuotes(
+            hazards=self.hazards[rows],
+            flat_spreads=self.flat_spreads[rows],
+            spreads={when: quotes[rows] for when, quotes in self.spreads.items()},
+            upfronts={when: quotes[rows] for when, quotes in self.upfronts.items()},
+            coupons=self.coupons[rows],
+        )
+
+    def curves(
+        self, names: Names, market: Market, floor: bool, expected: ExpectedLosses | None
+    ) -> HazardCurves:
+        """With `expected`, bootstrapped names reprice under a loss law that depends on the factor."""
+        hazards = np.where(
+            np.isnan(self.hazards), self.flat_spreads / np.maximum(names.lgds, 1e-300), self.hazards
+        )
+        rows = [np.flatnonzero(~np.isnan(hazards))]
+        parts = [HazardCurves.flat(hazards[rows[0]])]
+        for key, quotes in (("spreads", self.spreads), ("upfronts", self.upfronts)):
+            if quotes and (own := np.flatnonzero(~np.isnan(list(quotes.values())).all(axis=0))).size:
+                quoted = names.take(own)
+                with inside(key):
+                    curves = bootstrap(
+                        market,
+                        {when: column[own] for when, column in quotes.items()},
+                        quoted.lgds,
+                        labels=list(quoted.labels),
+                        coupons=self.coupons[own] if key == "upfronts" else None,
+                        floor=floor,
+                        loss_correction=correction(expected, quoted),
+                    )
+                rows.append(own)
+                parts.append(curves)
+        return (
+            parts[0] if len(parts) == 1 else HazardCurves.stack(parts).take(np.argsort(np.concatenate(rows)))
+        )
+
+
+def correction(
+    expected: ExpectedLosses | None, names: Names
+) -> Callable[[HazardCurves, Array], Array] | None:
+    return None if expected is None else lambda curves, times: expected(names, curves, times)

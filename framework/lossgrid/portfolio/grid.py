@@ -1,0 +1,65 @@
+"""Choosing the loss unit, and putting amounts on its grid."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from lossgrid.arrays import Array
+
+# Relative slack for an amount such as 10 * (1 - 0.3), which floats put beside the grid point it means.
+_ROUND_OFF = 2e-14
+
+
+def common_unit(amounts: Array, smallest: float) -> float | None:
+    """The largest unit that divides every amount, or None if that is below `smallest`."""
+    amounts = amounts[amounts > 0]
+    if not len(amounts):
+        return 1.0
+    base, parts = float(amounts.min()), 1
+    if base < smallest:
+        return None
+    while (off := np.flatnonzero(split(amounts, base / parts)[1])).size:
+        ratio = float(amounts[off[0]]) / (base / parts)
+        nearest = Fraction(ratio).limit_denominator(max(1, int(base / parts / smallest)))
+        if nearest.denominator == 1 or abs(ratio - nearest) > _ROUND_OFF * ratio:
+            return None
+        parts *= nearest.denominator
+    unit = base / parts
+    tidy = float(f"{unit:.12g}")
+    return tidy if abs(tidy - unit) < 4e-15 * unit else unit
+
+
+def split(amounts: Array, unit: float) -> tuple[Array, Array]:
+    """The grid point at or below each amount, and the share of the next one that keeps the mean."""
+    ratio = amounts / unit
+    nearest = np.rint(ratio)
+    on_grid = np.abs(ratio - nearest) <= 2 * _ROUND_OFF * ratio
+    lower = np.where(on_grid, nearest, np.floor(ratio))
+    return lower.astype(np.int64), np.where(on_grid, 0.0, ratio - lower)
+
+
+def automatic_unit(amounts: Array, largest: Array, counts: Array) -> float:
+    """The exact unit of `amounts` if its grid is affordable, or else a round one.
+
+    `largest` is the largest loss of each row, and `counts` its number of names.
+    """
+    total, names = float(largest @ counts), float(counts.sum())
+    if total == 0:
+        return 1.0
+    # Beside a giant exposure, the ordinary ones must still span several steps.
+    ordinary = float(np.median(largest[largest > 0]))
+    points = max(min(max(256 * names, 2**14), 2**17), min(8 * total / ordinary, 2**21))
+    exact = common_unit(amounts, total / min(max(2 * points, 2**18, 32 * names), 2**23))
+    if exact is not None:
+        return exact
+    decade = 10.0 ** math.floor(math.log10(total / points))
+    return max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= total / points)
+
+
+def grid_points(unit: float, size: int) -> Array:
+    """Multiples of the unit, such that 26 steps of 0.6 are 15.6 and not 15.599999999999998."""
+    ratio = Fraction(unit).limit_denominator(10**6)
+    if float(ratio) == unit and ratio.numerator < 2**28:
+        return np.arange(size) * float(ratio.numerator) / ratio.denominator
+    return np.arange(size) * unit

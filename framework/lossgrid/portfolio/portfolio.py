@@ -1,0 +1,144 @@
+"""A portfolio, as a spec or a program describes it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from lossgrid import accuracy, limits
+from lossgrid.errors import LossgridError, inside, suggestion
+from lossgrid.market import HazardCurves, Market, match_index
+from lossgrid.portfolio import columns
+from lossgrid.portfolio.curve_quotes import ExpectedLosses, correction
+from lossgrid.portfolio.holdings import Holdings, holdings
+from lossgrid.portfolio.name import Name
+from lossgrid.tables import TableSource
+from lossgrid.terms import Terms, When, parameter
+from lossgrid.terms.convert import keys_of
+
+
+@attrs.frozen(kw_only=True)
+class IndexQuotes(Terms):
+    """Quotes of the whole index, which the names' curves are scaled to reprice."""
+
+    spreads: Mapping[When, float] | None = parameter(
+        0, default=None, rate=True, doc="By maturity: par spreads, or with `coupon`, quoted spreads."
+    )
+    upfronts: Mapping[When, float] | None = parameter(
+        -1, 1, default=None, doc="Clean upfronts at `coupon`, by maturity."
+    )
+    coupon: float | None = parameter(0, default=None, rate=True, doc="The index's running coupon.")
+    recovery: float | None = parameter(
+        0,
+        1,
+        default=None,
+        exclusive="high",
+        doc="The recovery that converts quoted spreads; the pool's mean by default.",
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.one_of("spreads", "upfronts") == "upfronts" and self.coupon is None:
+            raise LossgridError("upfronts need their coupon. Add it.", "coupon")
+
+
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
+class Portfolio(TableSource, Name):
+    """Names from `size`, `names`, a `file` or a `frame`. A name's key set here is the default for all."""
+
+    size: int | None = parameter(1, 1e15, default=None, doc="A number of identical names.")
+    names: tuple[Name, ...] | None = parameter(default=None, doc="A list of names.")
+    ignore: tuple[str, ...] = parameter(
+        default=(), doc="Keys not to read from the file, though it has their headers."
+    )
+    ratings: Mapping[str, float] | None = parameter(0, 1, default=None, doc="The `pd` of each rating.")
+    loss_unit: float | None = parameter(
+        0,
+        default=None,
+        exclusive="low",
+        doc="The grid's mesh in currency; by default the losses' common divisor.",
+    )
+    floor_hazards: bool = parameter(
+        default=False, doc="Floor a negative bootstrapped hazard at 0, with a warning."
+    )
+    index: IndexQuotes | None = parameter(default=None, doc="Index quotes to match the names' curves to.")
+    holdings: Holdings = attrs.field(init=False, eq=False, repr=False)
+    #: Doubts about the file, which every result of this portfolio repeats.
+    notes: tuple[str, ...] = attrs.field(init=False, eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        Name.__attrs_post_init__(self)
+        source = self.one_of("size", "names", "file", "frame")
+        from_table = source in ("file", "frame")
+        with accuracy.collecting() as found:
+            rows = self._table_rows() if from_table else self._listed_rows()
+        limits.ROWS.check(rows.size)
+        rows.fill(self)
+        object.__setattr__(self, "holdings", holdings(rows, self.ratings, from_table))
+        object.__setattr__(self, "notes", accuracy.merged(found).warnings)
+
+    @classmethod
+    def homogeneous(cls, size: int, **keys: Any) -> "Portfolio":
+        """`size` identical names."""
+        return cls(size=size, **keys)
+
+    @property
+    def total_notional(self) -> float:
+        """The original notional, with that of names that have defaulted."""
+        return self.holdings.notional
+
+    @property
+    def settled_count(self) -> int:
+        """How many names have defaulted and been settled."""
+        return self.holdings.settled_count
+
+    @property
+    def settled_loss(self) -> float:
+        """What they lost, in currency."""
+        return self.holdings.settled_loss
+
+    @property
+    def settled_recovery(self) -> float:
+        """What they recovered, in currency."""
+        return self.holdings.settled_recovery
+
+    def _listed_rows(self) -> columns.Columns:
+        for key in (*keys_of(TableSource), "ignore"):
+            if getattr(self, key):
+                raise LossgridError("this applies only to a `file` or a `frame`. Remove it.", key)
+        if self.names is None:
+            if self.count is not None:
+                raise LossgridError("size and count are alternatives. Give only one of them.")
+            limits.NAMES.check(self.size or 0, "size")
+            return columns.from_list([Name(count=self.size)], lambda row: "")
+        if not self.names:
+            raise LossgridError("the list is empty. Give at least one name.", "names")
+        names = self.names
+        return columns.from_list(
+            names, lambda row: f"names.{row}" + (f" ({names[row].name})" if names[row].name else "")
+        )
+
+    def _table_rows(self) -> columns.Columns:
+        readable = (*columns.TEXTS, *columns.NUMBERS, "spreads")
+        for key in self.ignore:
+            if key not in readable:
+                raise LossgridError(f"{key!r} is not read from files. {suggestion(key, readable)}", "ignore")
+        return columns.from_table(self, self, self.ignore if self.ratings else (*self.ignore, "rating"))
+
+    def fitted_curves(self, market: Market, expected: ExpectedLosses | None) -> HazardCurves:
+        """The live names' default curves, matched to the index if it is quoted."""
+        names, index = self.holdings.names, self.index
+        curves = self.holdings.quotes.curves(names, market, self.floor_hazards, expected)
+        if index is None:
+            return curves
+        with inside("index"):
+            return match_index(
+                market,
+                curves,
+                names.counts * names.notionals,
+                names.lgds,
+                index.spreads or index.upfronts or {},
+                coupon=index.coupon,
+                upfronts=index.upfronts is not None,
+                loss_correction=correction(expected, names),
+                quoted_recovery=index.recovery,
+            )

@@ -1,0 +1,152 @@
+"""Contracts: expected losses in, cash flows and a price out."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal, Self
+
+import attrs
+import numpy as np
+
+from lossgrid import accuracy
+from lossgrid.arrays import Array
+from lossgrid.distribution import Distribution
+from lossgrid.errors import LossgridError, inside
+from lossgrid.market import Market, Schedule
+from lossgrid.model import Model
+from lossgrid.price import Price
+from lossgrid.quadrature.sobol import STANDARD_ERRORS
+from lossgrid.quote import Quote
+from lossgrid.terms import Terms, When, parameter
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Profile:
+    """A product's expected loss and write-down at some times, as fractions of its outstanding notional."""
+
+    loss: Array
+    written_down: Array
+    #: The estimated error of each, at each time.
+    error: Array | float = 0.0
+    #: Whether that error is three standard errors of sampling.
+    sampled: bool = False
+    #: The fraction of the original notional that is outstanding today.
+    outstanding: float = 1.0
+
+
+@attrs.frozen(kw_only=True)
+class Product(Terms):
+    """Protection paid for by a running coupon. A subclass need only give its `profile`."""
+
+    hook: ClassVar[str] = "lossgrid_products"
+
+    maturity: When = parameter(doc="Years, a tenor or a date.")
+    coupon: float = parameter(0, default=0.0, rate=True, doc="The running coupon.")
+    frequency: int = parameter(1, 366, default=4, doc="Coupons a year.")
+    time_steps: int = parameter(1, 1000, default=1, doc="Points of the time grid in each coupon period.")
+    notional: float | None = parameter(
+        0,
+        1e30,
+        default=None,
+        exclusive="low",
+        doc="The original notional of the position, for amounts in currency.",
+    )
+    side: Literal["buyer", "seller"] = parameter(default="buyer", doc="Whose amounts in currency are given.")
+    quote: Quote | None = parameter(default=None, doc="Its market quote.")
+
+    @abc.abstractmethod
+    def profile(self, model: Model, times: Array) -> Profile:
+        """The expected loss and write-down at these times, in years."""
+
+    def check(self, model: Model) -> None:
+        """Refuse, without computing, a product that does not suit the model."""
+        self.schedule(model.market)
+
+    def schedule(self, market: Market) -> Schedule:
+        return market.schedule(self.maturity, self.frequency, self.time_steps)
+
+    def price(self, model: Model, market: Market | None = None) -> Price:
+        """The price in `market`, or else in the model's own."""
+        if market is not None and market != model.market:
+            model = model.replace(market=market)
+        self.check(model)
+        with accuracy.collecting() as found:
+            (price,) = self.price_all([self], model)
+        diagnostics = accuracy.merged(found)
+        accuracy.report(diagnostics)
+        return attrs.evolve(price, diagnostics=diagnostics)
+
+    @classmethod
+    def price_all(cls, products: Sequence[Self], model: Model) -> list[Price]:
+        """Several products of this class, which a subclass may serve from one pass."""
+        return [
+            each.price_of(each.profile(model, each.schedule(model.market).times), model.market)
+            for each in products
+        ]
+
+    def price_of(self, profile: Profile, market: Market) -> Price:
+        """The price that follows from a profile on the schedule's times."""
+        schedule = self.schedule(market)
+        weights = np.abs(schedule.protection_weights) + self.coupon * np.abs(schedule.annuity_weights)
+        error = float((weights * profile.error).sum())
+        return self.price_of_legs(
+            protection=float(schedule.protection_weights @ profile.loss),
+            annuity=schedule.riskless_annuity - float(schedule.annuity_weights @ profile.written_down),
+            expected_loss=float(profile.loss[-1]),
+            market=market,
+            outstanding=profile.outstanding,
+            error=error,
+            standard_error=error / STANDARD_ERRORS if profile.sampled else None,
+        )
+
+    def price_of_legs(self, *, protection: float, annuity: float, market: Market, **fields: Any) -> Price:
+        """The price of these legs at the product's coupon; `fields` are further fields of `Price`."""
+        accrual, upfront = self.schedule(market).accrued, protection - self.coupon * annuity
+        accrued = None if accrual is None else self.coupon * accrual
+        held = self.notional and self.notional * fields.get("outstanding", 1.0) * (
+            1 if self.side == "buyer" else -1
+        )
+        return Price(
+            upfront=upfront,
+            par_spread=protection / annuity if annuity > 0 else None,
+            protection_leg=protection,
+            annuity=annuity,
+            accrued=accrued,
+            clean_value=None if held is None else held * upfront,
+            cash_value=None if held is None else held * (upfront - (accrued or 0.0)),
+            **fields,
+        )
+
+    def loss_distribution(self, model: Model, horizon: When) -> Distribution:
+        """The law of the product's own loss, in currency."""
+        raise LossgridError(
+            f"a {type(self).__name__} has no loss distribution. Name a tranche or a CDO-squared.", "of"
+        )
+
+
+def price_products(products: Mapping[str, Product], model: Model) -> dict[str, Price]:
+    """Price a book of products, those of one class together."""
+    classes: dict[type[Product], list[str]] = {}
+    for name, product in products.items():
+        classes.setdefault(type(product), []).append(name)
+    prices = {}
+    for cls, names in classes.items():
+        with accuracy.collecting() as found:
+            try:
+                together = cls.price_all([products[name] for name in names], model)
+            except LossgridError:
+                _blame(names, products, model)
+                raise
+        diagnostics = accuracy.merged(found)
+        accuracy.report(diagnostics)
+        prices |= {
+            name: attrs.evolve(price, diagnostics=diagnostics)
+            for name, price in zip(names, together, strict=True)
+        }
+    return {name: prices[name] for name in products}
+
+
+def _blame(names: list[str], products: Mapping[str, Product], model: Model) -> None:
+    """Refuse under the name of the product at fault, if one is."""
+    for name in names:
+        with inside(f"products.{name}"):
+            products[name].check(model)

@@ -1,0 +1,1 @@
+"""Averaging over independent uniform factors, with an estimate of the error."""

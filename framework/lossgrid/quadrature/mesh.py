@@ -1,0 +1,56 @@
+"""First panels for one factor, placed where the conditional default probabilities move.
+
+Only speed depends on them: the adaptive rule refines whatever they leave unresolved.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy import special
+
+from lossgrid.arrays import Array
+
+# Beyond 8 lies 6e-16 of the mass, and a uniform factor rounds to 1 soon after.
+_SCORES = np.r_[-8, -7, -6, -5.5, np.arange(-5, 2, 0.125), np.arange(2, 5, 0.25), 5, 6, 8]
+# Evidence can move the mass far into the bad tail.
+_DEEP_SCORES = np.r_[np.arange(-36.0, -8), _SCORES]
+_MOST_BREAKPOINTS = 2000
+TUNE = [0.2, 1.0, 0.2, 0.05]
+
+
+def probe_scores(conditioned: bool) -> Array:
+    """The normal scores at which to look at the conditional default probabilities."""
+    return _DEEP_SCORES if conditioned else _SCORES
+
+
+@functools.lru_cache(maxsize=64)
+def _scales(conditioned: bool, tolerance: float) -> Array:
+    scores = probe_scores(conditioned)
+    middles = np.abs(scores[1:] + scores[:-1]) / 2
+    # A rule of degree 20 gains a factor of ten from a tenth more panels, so the tails need few.
+    need = (np.exp(-(np.minimum(middles, 8) ** 2) / 2) * 1e-7 / tolerance) ** TUNE[3]
+    return np.array([[TUNE[0]], [TUNE[1]], [TUNE[2]]]) * need
+
+
+def first_edges(
+    q: Array, counts: Array, breakpoints: Array, *, cut: float, tolerance: float, conditioned: bool
+) -> Array:
+    """Panel edges ``[rows, panels + 1]`` in normal scores, from q[names, rows, probe_scores].
+
+    The law is needed only up to the fraction `cut` of its range.
+    """
+    from lossgrid.quadrature import kernels
+
+    scores, reach = probe_scores(conditioned), (math.sqrt(cut * counts.sum()) + 2) ** 2
+    length = kernels.arc_lengths(scores, q, counts, _scales(conditioned, tolerance), reach)
+    panels = max(2, math.ceil(length[:, -1].max()))
+    if not len(breakpoints):
+        return kernels.even_edges(scores, length, panels)
+    breakpoints = np.unique(breakpoints, axis=0)
+    breakpoints = breakpoints[:: -(-len(breakpoints) // _MOST_BREAKPOINTS)]
+    jumps = np.broadcast_to(
+        np.clip(special.ndtri(breakpoints.T), scores[0], scores[-1]), (q.shape[1], len(breakpoints))
+    )
+    edges = kernels.even_edges(scores, length, max(2, panels - len(breakpoints)))
+    return np.sort(np.hstack([edges, jumps]), axis=1)

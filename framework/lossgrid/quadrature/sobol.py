@@ -1,0 +1,115 @@
+"""Many factors: scrambled Sobol points, turned and stretched toward the direction in which losses grow."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import attrs
+import numpy as np
+from scipy import special
+
+from lossgrid.arrays import Array
+from lossgrid.execution.workers import Mapper
+from lossgrid.quadrature.integrand import HEAD, MASS, Integrand, Nodes, Sums, Totals, pieces
+
+REPLICATES = 16
+STANDARD_ERRORS = 3
+_FIRST_POINTS = 128
+# The proposal along that direction. It is wider than the normal on both sides, so weights stay bounded.
+_SHIFT, _STRETCH = -0.8, 1.8
+
+
+def worst_direction(exposure: Callable[[Array], Array], dimension: int) -> Array:
+    """The unit vector along which `exposure`, a function of scores ``[dimension, points]``, falls in the tail."""
+    direction = np.zeros(dimension)
+    nudges = 0.25 * np.hstack([np.eye(dimension), -np.eye(dimension)])
+    for _ in range(3):
+        values = exposure(-2 * direction[:, None] + nudges)
+        slope = values[dimension:] - values[:dimension]
+        if not np.linalg.norm(slope) > 0:
+            break
+        direction = slope / np.linalg.norm(slope)
+    return direction if direction.any() else np.full(dimension, dimension**-0.5)
+
+
+def points(direction: Array, seed: int) -> Iterator[tuple[Array, Array]]:
+    """Ever more factors ``[dimension, replicates, points]`` with their weights, doubling the total each time."""
+    from scipy.stats import qmc
+
+    seeds = np.random.SeedSequence(seed).spawn(REPLICATES)
+    samplers = [qmc.Sobol(len(direction), rng=np.random.default_rng(child)) for child in seeds]
+    # A reflection that takes the first axis, where Sobol points are most even, to the direction.
+    mirror = np.eye(len(direction))[0] - direction
+    mirror /= max(float(np.linalg.norm(mirror)), 1e-8)
+    count = total = _FIRST_POINTS
+    while True:
+        draws = [sampler.random(count) for sampler in samplers]
+        # Neighbours then have alike laws, which the engines work on together.
+        ordered = np.stack([draw[np.argsort(draw[:, 0])].T for draw in draws], axis=1)
+        scores = special.ndtri(ordered + 2.0**-31)
+        along = _SHIFT + _STRETCH * scores[0]
+        weights = _STRETCH * np.exp((scores[0] ** 2 - along**2) / 2)
+        scores[0] = along
+        scores -= 2 * mirror[:, None, None] * np.tensordot(mirror, scores, 1)
+        yield special.ndtr(np.minimum(scores, 8)), weights
+        count, total = total, 2 * total
+
+
+@attrs.frozen(eq=False)
+class _Piece:
+    cases: Array
+    v: Array
+    weights: Array
+
+
+def _evaluate(integrand: Integrand, piece: _Piece) -> Sums:
+    rows, width = len(piece.cases), len(piece.weights)
+    v = tuple(np.repeat(each[None, None, :], rows, axis=1) for each in piece.v)
+    return integrand.sums(Nodes(piece.cases, v, width), np.tile(piece.weights, (rows, 1, 1)), piece.cases)
+
+
+def integrate(
+    integrand: Integrand,
+    cases: int,
+    direction: Array,
+    *,
+    tolerance: float,
+    most_nodes: int,
+    seed: int,
+    mapper: Mapper,
+) -> Totals:
+    """Double the points until three standard errors meet the tolerance, or there would be too many."""
+    totals = Totals.zeros(cases, integrand.size)
+    sums = np.zeros((cases, REPLICATES, HEAD + integrand.size))
+    used = 0
+    for v, weights in points(direction, seed):
+        cuts = [(r, i, j) for r in range(REPLICATES) for i, j in pieces(cases, v.shape[2], integrand.batch)]
+        work = [_Piece(np.arange(cases)[i], v[:, r, j], weights[r, j]) for r, i, j in cuts]
+        for (r, i, _), found in zip(cuts, mapper(functools.partial(_evaluate, integrand), work), strict=True):
+            band = found.values[:, 0, HEAD:]
+            sums[i, r, :HEAD] += found.values[:, 0, :HEAD]
+            sums[i, r, HEAD + found.start : HEAD + found.start + band.shape[1]] += band
+            totals.count(found)
+        used += v.shape[2]
+        totals.points = used * REPLICATES
+        summarise(totals, sums / used, integrand.cumulative)
+        if (totals.errors <= tolerance * totals.values[:, MASS]).all() or 2 * used * REPLICATES > most_nodes:
+            break
+    return totals
+
+
+def summarise(totals: Totals, replicates: Array, cumulative: bool) -> None:
+    """Set the totals to the mean of independent estimates, with three standard errors."""
+    totals.replicates, totals.values = replicates, replicates.mean(axis=1)
+    spread = deviations(totals)[:, :, HEAD:]
+    spread = spread.cumsum(axis=2) if cumulative else spread
+    largest = np.sqrt((spread**2).sum(axis=1)).max(axis=1, initial=0)
+    totals.errors = STANDARD_ERRORS * largest * totals.values[:, MASS]
+
+
+def deviations(totals: Totals) -> Array:
+    """Rows whose root sum of squares, after any linear map, is the standard error of values over mass."""
+    assert totals.replicates is not None
+    count = totals.replicates.shape[1]
+    mass = np.maximum(totals.values[:, None, MASS, None], 1e-300)
+    residuals = totals.replicates - totals.replicates[:, :, MASS, None] * totals.values[:, None] / mass
+    return residuals / (mass * np.sqrt(count * (count - 1)))

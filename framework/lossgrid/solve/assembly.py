@@ -1,0 +1,137 @@
+"""Building the tree of totals for a question, under one branch of its structure."""
+
+import attrs
+import numpy as np
+
+from lossgrid import limits
+from lossgrid.arrays import Array
+from lossgrid.errors import LossgridError, inside
+from lossgrid.interfaces.structure import FactorStructure
+from lossgrid.portfolio.names import Names
+from lossgrid.solve.compound import Slice, Sum
+from lossgrid.solve.nesting import Block, Plan
+from lossgrid.solve.question import Question
+from lossgrid.solve.totals import Leaf, Total
+
+
+def branches(structure: FactorStructure) -> list[tuple[float, FactorStructure]]:
+    """Every plain structure that the draws can lead to, with its probability."""
+    found = []
+    for weight, branch in structure.branches():
+        if weight > 0:
+            further = [(1.0, branch)] if branch is structure else branches(branch)
+            found += [(weight * share, leaf) for share, leaf in further]
+    return found
+
+
+def layout(structure: FactorStructure, names: Names) -> tuple[int, Array | None]:
+    """The number of factors that all names share, and each name's block, if blocks have one more."""
+    with inside("model"):
+        dimension, blocks = structure.dimension(names), structure.blocks(names)
+        limits.FACTORS.check(dimension)
+    return dimension - (blocks is not None), blocks
+
+
+@attrs.frozen(eq=False)
+class Assembly:
+    total: Total
+    #: The number of factors left to average the total over.
+    factors: int
+    #: Whether blocks average over one more inside.
+    blocked: bool
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Assembler:
+    question: Question
+    structure: FactorStructure
+    tolerance: float
+    most_nodes: int
+    paying: bool = False
+
+    def assemble(self, flat: bool = False) -> Assembly:
+        """With `flat`, blocks' own factors join the shared ones rather than being averaged out."""
+        question = self.question
+        shared, blocks = layout(self.structure, question.book.names)
+        shared -= len(question.pinned)
+        if shared < 0:
+            raise LossgridError(
+                "this model has no factor that all names share. Leave it out.", "given.factor"
+            )
+        if blocks is None and not question.pools and question.counted is None:
+            return Assembly(self._leaf(None, 0), shared, blocked=False)
+
+        pool = self._pool_of_group()
+        # Names outside every pool matter only as evidence.
+        wanted = (pool >= 0) | (question.evidence is not None)
+        block = np.zeros(len(pool), np.int64) if blocks is None else np.asarray(blocks)
+        cells = {
+            (int(b), int(p)): np.flatnonzero(wanted & (block == b) & (pool == p))
+            for b, p in np.unique(np.c_[block, pool][wanted], axis=0)
+        }
+        used = sorted({b for b, _ in cells})
+        spanning = {
+            p for _, p in cells if question.pools and p >= 0 and sum(other == p for _, other in cells) > 1
+        }
+        tangled = any(p in spanning and sum(other == b for other, _ in cells) > 1 for b, p in cells)
+        if blocks is None or flat or tangled:
+            picks = {b: None if blocks is None else (*range(shared), shared + i) for i, b in enumerate(used)}
+            leaves = [(p, self._leaf(rows, p, picks[b])) for (b, p), rows in cells.items()]
+            return Assembly(
+                self._pooled(leaves), shared + (0 if blocks is None else len(used)), blocked=False
+            )
+
+        plan = Plan(factors=1, tolerance=self.tolerance / (2 * len(used)), most_nodes=self.most_nodes)
+        parts: list[tuple[int, Total]] = []
+        for b in used:
+            leaves = [(p, self._leaf(rows, p)) for (other, p), rows in cells.items() if other == b]
+            # A pool that spans blocks is cut to its tranche outside them; any other, inside its block.
+            p, whole = leaves[0] if leaves[0][0] in spanning else (-1, self._pooled(leaves))
+            parts.append((p, Block(whole, plan)))
+        return Assembly(self._pooled(parts), shared, blocked=True)
+
+    def _pool_of_group(self) -> Array:
+        """Each group's first pool, or -1 if it adds nothing. Without pools, the whole total is pool 0."""
+        question = self.question
+        if not question.pools:
+            every = np.zeros(len(question.book.names), np.int64)
+            return every if question.counted is None else np.where(question.counted, every, -1)
+        pool = np.full(len(question.book.names), -1)
+        first = {}
+        for index, (each, rows) in enumerate(zip(question.pools, question.members, strict=True)):
+            if first.setdefault(each.group, index) != index:
+                continue
+            if (shared := rows[pool[rows] >= 0]).size:
+                raise LossgridError(
+                    f"the groups {question.pools[pool[shared[0]]].group!r} and {each.group!r} share "
+                    f"{question.book.names.labels[shared[0]]!r}, so their losses are not independent given the "
+                    'factors, as the exact engines need. Set engine.type = "monte_carlo".'
+                )
+            pool[rows] = index
+        return pool
+
+    def _leaf(self, rows: Array | None, pool: int, picks: tuple[int, ...] | None = None) -> Total:
+        question = self.question
+        payout = question.book.part("loss", rows)[2] if self.paying else None
+        return Leaf(
+            question.cohort(self.structure, rows, idle=pool < 0, picks=picks, payout=payout), question.engine
+        )
+
+    def _pooled(self, parts: list[tuple[int, Total]]) -> Total:
+        """The sum of the parts, with those of each pool first added up and cut to its tranches."""
+        pools, slices = self.question.pools, self.question.slices
+        terms = [part for pool, part in parts if pool < 0 or not pools]
+        for index in sorted({pool for pool, _ in parts if pool >= 0 and pools}):
+            own = [
+                amounts
+                for each, amounts in zip(pools, slices, strict=True)
+                if each.group == pools[index].group
+            ]
+            length = max(map(len, own))
+            amounts = np.sum([np.pad(each, (0, length - len(each)), mode="edge") for each in own], axis=0)
+            terms.append(Slice(_added([part for pool, part in parts if pool == index]), amounts))
+        return _added(terms)
+
+
+def _added(parts: list[Total]) -> Total:
+    return parts[0] if len(parts) == 1 else Sum(tuple(parts))

@@ -1,0 +1,109 @@
+"""What is averaged over the factors: a law, expected payoffs, or per-name effects."""
+
+import attrs
+import numpy as np
+
+from lossgrid.arrays import Array
+from lossgrid.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Nodes, Sums
+from lossgrid.solve.totals import PIECE, Effect, Effects, Outcome, Total
+
+
+def _begin(found: Outcome | Effects, head: Array, weights: Array, width: int) -> tuple[Array, Array]:
+    """Weights times the likelihood, and sums with their head filled in."""
+    from lossgrid.solve import kernels
+
+    head[MASS], head[INNER_ERROR] = 1, found.error
+    if found.likelihood is not None:
+        weights = weights * found.likelihood.reshape(len(weights), 1, -1)
+    sums = np.zeros((*weights.shape[:2], HEAD + width))
+    kernels.weigh_rows(head, weights, sums, 0)
+    return weights, sums
+
+
+@attrs.frozen(eq=False)
+class Law:
+    """The probabilities of totals below `needed`; or their products with `payoffs`, which span the head too."""
+
+    total: Total
+    needed: int
+    payoffs: Array | None = None
+
+    @property
+    def size(self) -> int:
+        return self.needed if self.payoffs is None else len(self.payoffs)
+
+    @property
+    def cumulative(self) -> bool:
+        return self.payoffs is None
+
+    @property
+    def batch(self) -> int:
+        return self.total.batch(self.needed)
+
+    def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
+        from lossgrid.solve import kernels
+
+        found = self.total.outcome(nodes, self.needed)
+        first, pmf = found.laws.first, found.laws.pmf
+        start, last = min(int(first.min()), self.needed), int(first.max())
+        width = min(last + len(pmf), self.needed) - start
+        head = np.empty((HEAD, nodes.size))
+        head[MEAN], head[DEFAULTS] = (
+            found.means[0] / max(self.total.top, 1),
+            found.means[1] / self.total.names,
+        )
+        weights, sums = _begin(found, head, weights, width)
+        if start == last and pmf.flags.c_contiguous:
+            kernels.weigh_rows(pmf[:width], weights, sums, HEAD)
+        else:
+            kernels.weigh_bands(np.ascontiguousarray(pmf.T), first + (HEAD - start), weights, sums)
+        if self.payoffs is not None:
+            start, sums = 0, kernels.project(sums, self.payoffs, HEAD, start)
+        return Sums(start, sums, found.nodes, found.engines)
+
+
+@attrs.frozen(eq=False)
+class ByName:
+    """Effects on payoffs ``[payoffs, size, 1 or integrals]``, each group's divided by its `scales`."""
+
+    total: Total
+    payoffs: Array
+    effect: Effect
+    cumulative: bool = False
+
+    @property
+    def size(self) -> int:
+        return (len(self.payoffs) + 1) * self.total.groups
+
+    @property
+    def needed(self) -> int:
+        return self.payoffs.shape[1]
+
+    @property
+    def batch(self) -> int:
+        shared = self.payoffs.shape[2] == 1
+        numbers = self.size + (0 if shared else self.payoffs[:, :, 0].size)
+        return min(self.total.batch(self.needed), max(PIECE // numbers, 63 if numbers <= 2**17 else 21))
+
+    @property
+    def scales(self) -> Array:
+        """Sizes that make the values like probabilities, so that one tolerance suits them all."""
+        cohorts = self.total.cohorts
+        largest = np.concatenate([np.maximum(cohort.steps.largest, 1.0) for cohort in cohorts])
+        scales = np.ones((len(self.payoffs) + 1, len(largest)))
+        scales[slice(None) if self.effect == "contribution" else -1] = largest
+        if self.effect == "paying_slope":
+            scales *= np.concatenate([np.maximum(cohort.names.notionals, 1e-300) for cohort in cohorts])
+        return scales
+
+    def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
+        from lossgrid.solve import kernels
+
+        payoffs = (
+            self.payoffs if self.payoffs.shape[2] == 1 else self.payoffs[:, :, np.repeat(rows, nodes.width)]
+        )
+        found = self.total.effects(nodes, payoffs, self.effect)
+        weights, sums = _begin(found, np.zeros((HEAD, nodes.size)), weights, self.size)
+        kernels.weigh_rows(found.values.reshape(self.size, -1), weights, sums, HEAD)
+        sums[:, :, HEAD:] /= self.scales.ravel()
+        return Sums(0, sums, found.nodes, found.engines)

@@ -1,0 +1,155 @@
+"""Averaging over the factors with the rule that suits their number."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy import special
+
+from lossgrid.arrays import Array
+from lossgrid.execution.workers import node_mapper
+from lossgrid.quadrature import sobol
+from lossgrid.quadrature.integrand import HEAD, Nodes, Totals
+from lossgrid.solve import nesting
+from lossgrid.solve.assembly import Assembler, Assembly, branches
+from lossgrid.solve.estimate import Estimate, mixed
+from lossgrid.solve.integrands import ByName, Law
+from lossgrid.solve.question import Question
+from lossgrid.solve.totals import Effect, Total
+
+# An engine may drop this much of each conditional law.
+_DROPPED = 1e-13
+_ADAPTIVE_NODES = 2**18
+# Budgets of work, in the rough nanoseconds of `_work`. They keep the choice of rule the same on any machine.
+_PRODUCT_RULE_WORK = 4e10
+_SOBOL_WORK = 5e9
+_WORTH_SENDING = 2e5
+# Per-name figures are derivatives, which are rougher than prices and are not needed to as many digits.
+BY_NAME_SLACK = 100
+
+
+def law(question: Question, size: int, payoffs: Array | None = None) -> Estimate:
+    """The probabilities of totals below `size`, or their products with `payoffs`."""
+    return _average(question, question.engine.tolerance, lambda total: Law(total, size, payoffs))[0]
+
+
+def by_name(
+    question: Question,
+    payoffs: Array,
+    effect: Effect,
+    points: tuple[int, ...] = (),
+    slack: float = BY_NAME_SLACK,
+) -> tuple[Array, Estimate]:
+    """Effects ``[cases, payoffs + 1, groups]``. `points` repeats the Sobol points of an earlier estimate."""
+    estimate, scales = _average(
+        question,
+        min(slack * question.engine.tolerance, 0.1),
+        lambda total: ByName(total, payoffs[:, :, None], effect),
+        paying=effect == "paying_slope",
+        points=points,
+    )
+    effects = estimate.values.reshape(len(estimate.values), len(payoffs) + 1, -1)
+    return effects * scales, estimate
+
+
+def _average(
+    question: Question,
+    tolerance: float,
+    integrand_of: Callable[[Total], Law | ByName],
+    paying: bool = False,
+    points: tuple[int, ...] = (),
+) -> tuple[Estimate, Array]:
+    parts, scales = [], np.ones(1)
+    most_nodes = question.engine.max_nodes or _ADAPTIVE_NODES
+    for index, (weight, structure) in enumerate(branches(question.structure)):
+        assembler = Assembler(
+            question=question, structure=structure, tolerance=tolerance, most_nodes=most_nodes, paying=paying
+        )
+        assembly = assembler.assemble()
+        integrand = integrand_of(assembly.total)
+        totals = _integrate(
+            question, assembly, integrand, tolerance, index, points[index] if points else None
+        )
+        if isinstance(integrand, ByName):
+            totals, scales = _in_book_order(totals, integrand, len(question.book.names))
+        parts.append((weight, totals))
+    estimate = mixed(parts, question.evidence is not None)
+    known = None
+    if not question.conditioned and isinstance(integrand, Law):
+        known = (
+            sum(cohort.names.counts @ cohort.u for cohort in assembly.total.cohorts) / assembly.total.names
+        )
+    return attrs.evolve(estimate, errors=estimate.errors + _DROPPED, known_defaults=known), scales
+
+
+def _in_book_order(totals: Totals, integrand: ByName, groups: int) -> tuple[Totals, Array]:
+    """Each branch lists the groups in an order of its own, and may leave some out."""
+    rows = np.concatenate([cohort.rows for cohort in integrand.total.cohorts])
+    kinds = len(integrand.payoffs) + 1
+    places = np.r_[np.arange(HEAD), HEAD + (np.arange(kinds)[:, None] * groups + rows).ravel()]
+    values, scales = np.zeros((len(totals.values), HEAD + kinds * groups)), np.ones((kinds, groups))
+    values[:, places], scales[:, rows] = totals.values, integrand.scales
+    return attrs.evolve(totals, values=values, replicates=None), scales
+
+
+def _work(total: Total, size: int) -> float:
+    """The rough cost of one node."""
+    bands = [(len(cohort.u), min(size, cohort.steps.band)) for cohort in total.cohorts]
+    return sum(100 + groups * (3 + 0.2 * min(band, 2e6 / groups + 100)) + 4 * band for groups, band in bands)
+
+
+def _integrate(
+    question: Question,
+    assembly: Assembly,
+    integrand: Law | ByName,
+    tolerance: float,
+    branch: int,
+    points: int | None,
+) -> Totals:
+    engine, cases, factors = question.engine, question.times.shape[1], assembly.factors
+    total, outer = assembly.total, Nodes(np.arange(cases), (), 1)
+    if factors == 0:
+        found = integrand.sums(outer, np.ones((cases, 1, 1)), outer.case)
+        totals = Totals.zeros(cases, integrand.size)
+        band = found.values[:, 0, HEAD:]
+        totals.values[:, :HEAD] = found.values[:, 0, :HEAD]
+        totals.values[:, HEAD + found.start :][:, : band.shape[1]] = band
+        totals.count(found)
+        return totals
+
+    work = _work(total, integrand.needed) * (150 if assembly.blocked else 1)
+    mapper = node_mapper(engine.threads, large=total.groups >= 1000 and work > _WORTH_SENDING)
+    product_nodes = 80 ** (factors - 1) * (80 + 10 * math.sqrt(total.names))
+    if engine.max_nodes:
+        affordable = product_nodes <= engine.max_nodes
+    else:
+        affordable = product_nodes * work * cases <= _PRODUCT_RULE_WORK
+    product = affordable and (factors == 2 or (factors == 3 and engine.tolerance < 1e-5))
+    if factors == 1 or (product if points is None else not points):
+        most_nodes = engine.max_nodes or _ADAPTIVE_NODES
+        plan = nesting.Plan(
+            factors=factors, blocked=assembly.blocked, tolerance=tolerance, most_nodes=most_nodes
+        )
+        return nesting.average(integrand, outer, plan, mapper)
+
+    return sobol.integrate(
+        integrand,
+        cases,
+        worst_direction(assembly, cases),
+        tolerance=0 if points else tolerance,
+        most_nodes=points or engine.max_nodes or int(np.clip(_SOBOL_WORK / (work * cases), 2**12, 2**18)),
+        seed=engine.seed + branch,
+        mapper=mapper,
+    )
+
+
+def worst_direction(assembly: Assembly, cases: int) -> Array:
+    """The direction, in the factors' normal scores, in which the expected total of the last case falls."""
+
+    def exposure(scores: Array) -> Array:
+        v = (*special.ndtr(scores)[:, None, None, :], *[nesting.MEDIAN] * assembly.blocked)
+        nodes = Nodes(np.array([cases - 1]), v, scores.shape[1])
+        return np.sum([cohort.at(nodes, 0).means[0] for cohort in assembly.total.cohorts], axis=0)
+
+    return sobol.worst_direction(exposure, assembly.factors)

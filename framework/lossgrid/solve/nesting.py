@@ -1,0 +1,137 @@
+"""Integrals inside integrals: product rules, and blocks of names with a factor of their own."""
+
+import functools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from scipy import special
+
+from lossgrid.arrays import Array
+from lossgrid.execution.workers import Mapper, in_turn
+from lossgrid.quadrature import adaptive, mesh
+from lossgrid.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Nodes, Sums, Totals
+from lossgrid.solve.cohort import Cohort
+from lossgrid.solve.compound import from_zero
+from lossgrid.solve.integrands import ByName, Law
+from lossgrid.solve.totals import PIECE, Effect, Effects, Outcome, Total
+
+MEDIAN = np.full((1, 1, 1), 0.5)
+# An inner integral smooths the outer integrand, which then varies like that of this many names.
+_SMOOTHED_NAMES = 12
+_INNER_BATCH = 126
+
+
+@attrs.frozen(kw_only=True)
+class Plan:
+    """How to integrate over the factors that are left."""
+
+    #: Factors to integrate here, one inside the other.
+    factors: int
+    #: Whether blocks integrate one more inside those.
+    blocked: bool = False
+    tolerance: float
+    most_nodes: int
+
+
+@functools.cache
+def _probe_factor(conditioned: bool) -> Array:
+    return special.ndtr(mesh.probe_scores(conditioned))[None, None, :]
+
+
+def probe(cohorts: Sequence[Cohort], nodes: Nodes) -> tuple[Array, Array]:
+    found = [cohort.probe(nodes) for cohort in cohorts]
+    if len(found) == 1:
+        return found[0]
+    return np.concatenate([q for q, _ in found]), np.concatenate([counts for _, counts in found])
+
+
+def average(integrand: Law | ByName, outer: Nodes, plan: Plan, mapper: Mapper = in_turn) -> Totals:
+    """Integrate over `plan.factors` more factors at each outer node."""
+    total, inside = integrand.total, plan.factors - 1 + plan.blocked
+    cohorts = total.cohorts
+    conditioned = cohorts[0].evidence is not None
+    along = _probe_factor(conditioned)
+    q, counts = probe(cohorts, Nodes(outer.case, (*outer.v, along, *[MEDIAN] * inside), along.size))
+    if inside or not integrand.needed:
+        counts = counts * min(1, _SMOOTHED_NAMES / counts.sum())
+    # Half of the tolerance goes to the integrals inside.
+    tolerance = plan.tolerance / 2 if inside else plan.tolerance
+    cut = 1.0 if conditioned or len(cohorts) > 1 else integrand.needed / (cohorts[0].steps.top + 1)
+    jumps = np.vstack([cohort.breakpoints(outer) for cohort in cohorts])
+    edges = mesh.first_edges(q, counts, jumps, cut=cut, tolerance=tolerance, conditioned=conditioned)
+    rest = attrs.evolve(plan, factors=plan.factors - 1, tolerance=tolerance) if plan.factors > 1 else None
+    return adaptive.integrate(
+        integrand if rest is None else _Inner(integrand, rest),
+        outer,
+        edges,
+        tolerance=tolerance,
+        conditioned=conditioned,
+        most_nodes=min(plan.most_nodes, 4000) if inside else plan.most_nodes,
+        mapper=mapper,
+    )
+
+
+@attrs.frozen(eq=False)
+class _Inner:
+    """An integrand averaged over the remaining factors, as a function of the outer ones."""
+
+    integrand: Law | ByName
+    plan: Plan
+
+    @property
+    def size(self) -> int:
+        return self.integrand.size
+
+    @property
+    def cumulative(self) -> bool:
+        return self.integrand.cumulative
+
+    @property
+    def batch(self) -> int:
+        return min(PIECE // (self.size + 1), _INNER_BATCH // self.plan.factors**3)
+
+    def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
+        inner = average(self.integrand, nodes.one_per_row(), self.plan)
+        inner.values[:, INNER_ERROR] += inner.errors
+        by_panel = inner.values.reshape(len(weights), weights.shape[2], -1)
+        return Sums(0, np.einsum("prn,pnk->prk", weights, by_panel), inner.nodes, inner.engines)
+
+
+@attrs.frozen(eq=False)
+class Block(Total):
+    """A total whose names share one last factor that no others see. It is averaged out here."""
+
+    whole: Total
+    plan: Plan
+
+    @property
+    def cohorts(self) -> Sequence[Cohort]:
+        return self.whole.cohorts
+
+    @property
+    def top(self) -> int:
+        return self.whole.top
+
+    def batch(self, size: int) -> int:
+        return min(PIECE // (min(size, self.top) + 1) + 1, _INNER_BATCH)
+
+    def _average(self, integrand: Law | ByName, nodes: Nodes) -> tuple[Totals, Array | None, Array, Array]:
+        """The totals; the likelihood; and given that, the values ``[values, nodes]`` and their error."""
+        totals = average(integrand, nodes.one_per_row(), self.plan)
+        mass = np.maximum(totals.values[:, MASS], 1e-300)
+        likelihood = None if self.cohorts[0].evidence is None else totals.values[:, MASS]
+        values = np.ascontiguousarray(totals.values.T) / mass
+        return totals, likelihood, values, values[INNER_ERROR] + np.minimum(totals.errors / mass, 1)
+
+    def outcome(self, nodes: Nodes, size: int) -> Outcome:
+        totals, likelihood, values, error = self._average(Law(self.whole, min(size, self.top + 1)), nodes)
+        means = np.array([values[MEAN] * self.top, values[DEFAULTS] * self.names])
+        return Outcome(from_zero(values[HEAD:]), likelihood, means, totals.nodes, totals.engines, error)
+
+    def effects(self, nodes: Nodes, payoffs: Array, effect: Effect) -> Effects:
+        integrand = ByName(self.whole, payoffs[:, : self.top + 1], effect)
+        totals, likelihood, values, error = self._average(integrand, nodes)
+        scales = integrand.scales
+        found = values[HEAD:].reshape(*scales.shape, -1) * scales[:, :, None]
+        return Effects(found, likelihood, totals.nodes, totals.engines, error)

@@ -1,0 +1,18 @@
+"""What analyses at one horizon share."""
+
+from collections.abc import Mapping
+
+import attrs
+
+from lossgrid import Analysis, LossgridError, Model, Product, When, parameter
+
+
+@attrs.frozen(kw_only=True)
+class AtHorizon(Analysis):
+    horizon: When = parameter(doc="Years, a tenor or a date.")
+
+    def check(self, model: Model, products: Mapping[str, Product]) -> None:
+        try:
+            model.market.time(self.horizon)
+        except LossgridError as error:
+            raise error.under("horizon") from None

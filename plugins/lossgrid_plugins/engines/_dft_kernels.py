@@ -1,0 +1,240 @@
+"""The transform of a sum of independent losses, 16 nodes at a time.
+
+A name's factor at a frequency is 1 + q·x, where x is its loss law's transform less one. Spectra are
+matrices with real parts in the first LANES columns and imaginary parts in the next.
+"""
+
+import math
+
+import numpy as np
+
+from lossgrid import Array, kernel
+from lossgrid_plugins.engines._lanes import Lanes, every, load, store
+from lossgrid_plugins.engines._layout import LANES
+
+# Whatever is left out, in a tail or a frequency, is below exp(-TAIL).
+TAIL = 34.0
+# Frequencies taken together, so that their running products stay in the first-level cache.
+BLOCK = 24
+
+
+@kernel
+def windows(
+    q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array
+) -> tuple[Array, Array]:
+    """The first and last total between which each node has its mass, by Bennett's and Maurer's bounds."""
+    groups, nodes = q.shape
+    columns = chances.shape[1]
+    mean, square, variance = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes)
+    moments, top, longest = np.zeros((2, nodes)), 0, 1
+    for group in range(groups):
+        a, b, count, own = starts[law[group]], starts[law[group] + 1], counts[group], q[group]
+        top, longest = top + count * steps[b - 1], max(longest, steps[b - 1])
+        first, second = moments[0], moments[1]
+        if group == 0 or law[group] != law[group - 1]:
+            moments[:, :columns] = 0
+            for atom in range(a, b):
+                for node in range(columns):
+                    first[node] += chances[atom, node] * steps[atom]
+                    second[node] += chances[atom, node] * steps[atom] ** 2
+            for node in range(columns, nodes):
+                first[node], second[node] = first[0], second[0]
+        for node in range(nodes):
+            m, s = own[node] * first[node], own[node] * second[node]
+            mean[node] += count * m
+            square[node] += count * s
+            variance[node] += count * (s - m * m)
+    lows, highs = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    for node in range(nodes):
+        spread = max(variance[node], 1e-9) / longest**2
+        # Newton's steps toward (1 + x) log(1 + x) - x = target stay above the root, from Bernstein's bound.
+        target = TAIL / spread
+        x = target / 3 + math.sqrt(target * target / 9 + 2 * target)
+        for _ in range(3):
+            x = (x + target) / math.log1p(x) - 1
+        reach = x * spread * longest
+        lows[node] = max(0, math.floor(mean[node] - min(reach, math.sqrt(2 * TAIL * square[node]))))
+        highs[node] = min(top, math.ceil(mean[node] + reach))
+    return lows, highs
+
+
+@kernel
+def damping(
+    q: Array,
+    counts: Array,
+    law: Array,
+    starts: Array,
+    steps: Array,
+    chances: Array,
+    begin: int,
+    end: int,
+    period: int,
+) -> Array:
+    """Weights d such that the transform's modulus is at most exp(-Σ d[k] (1 - cos kω)) at all these nodes."""
+    weights = np.zeros(period)
+    for group in range(len(counts)):
+        least = 1.0
+        for node in range(begin, end):
+            least = min(least, q[group, node] * (1 - q[group, node]))
+        for atom in range(starts[law[group]], starts[law[group] + 1]):
+            chance = chances[atom, 0] if chances.shape[1] == 1 else chances[atom, begin:end].min()
+            weights[steps[atom] % period] += counts[group] * least * chance
+    return weights
+
+
+@kernel
+def twiddle(distinct: Array, frequencies: Array, roots: Array, out: Array) -> None:
+    """out[i, f] and out[i, BLOCK + f]: the root of unity of step i at frequency f, less one."""
+    period = len(roots)
+    for i in range(len(distinct)):
+        step, place = distinct[i] % period, 0
+        for f in range(len(frequencies)):
+            if f and frequencies[f] == frequencies[f - 1] + 1:
+                place += step - (period if place + step >= period else 0)
+            else:
+                place = step * frequencies[f] % period
+            out[i, f], out[i, BLOCK + f] = roots[place, 0], roots[place, 1]
+
+
+@kernel
+def law_transform(
+    weights: Array, a: int, b: int, node: int, kind: Array, twiddles: Array, row: Array, x: Array
+) -> None:
+    """Fill x[f] with the sum over atoms a to b of weight × (root of unity - 1)."""
+    if weights.shape[1] == 1:
+        row[:] = 0
+        for atom in range(a, b):
+            weight, own = weights[atom, 0], twiddles[kind[atom]]
+            for f in range(2 * BLOCK):
+                row[f] += weight * own[f]
+        for f in range(BLOCK):
+            store(x, f, 0, row[f])
+            store(x, f, LANES, row[BLOCK + f])
+        return
+    for f in range(BLOCK):
+        real = imaginary = every(0.0)
+        for atom in range(a, b):
+            real += load(weights, atom, node) * twiddles[kind[atom], f]
+            imaginary += load(weights, atom, node) * twiddles[kind[atom], BLOCK + f]
+        store(x, f, 0, real)
+        store(x, f, LANES, imaginary)
+
+
+@kernel
+def power(real: Lanes, imaginary: Lanes, count: int) -> tuple[Lanes, Lanes]:
+    """(1 + z)^count, by squaring. It carries z rather than 1 + z, so that a small z keeps its digits."""
+    a = b = every(0.0)
+    while count:
+        if count & 1:
+            a, b = a + real + (a * real - b * imaginary), b + imaginary + (a * imaginary + b * real)
+        real, imaginary, count = (
+            2.0 * real + (real * real - imaginary * imaginary),
+            2.0 * imaginary * (1.0 + real),
+            count >> 1,
+        )
+    return 1.0 + a, b
+
+
+@kernel
+def transform(
+    q: Array, counts: Array, law: Array, starts: Array, kind: Array, chances: Array,
+    distinct: Array, tiles: Array, frequencies: Array, roots: Array, x: Array, out: Array,
+) -> None:  # fmt: skip
+    """Fill out[tile × frequencies + f]. Atom a is a step of distinct[kind[a]]."""
+    twiddles, row, total = np.zeros((len(distinct), 2 * BLOCK)), np.empty(2 * BLOCK), len(frequencies)
+    for k in range(len(out)):
+        store(out, k, 0, 1.0)
+        store(out, k, LANES, 0.0)
+    for begin in range(0, total, BLOCK):
+        block = min(BLOCK, total - begin)
+        twiddle(distinct, frequencies[begin : begin + block], roots, twiddles)
+        for group in range(len(counts)):
+            a, b, count = starts[law[group]], starts[law[group] + 1], counts[group]
+            fresh = group == 0 or law[group] != law[group - 1]
+            for tile in range(len(tiles)):
+                own = tile * BLOCK if chances.shape[1] > 1 else 0
+                if fresh and (tile == 0 or own):
+                    law_transform(chances, a, b, tiles[tile], kind, twiddles, row, x[own:])
+                p, at = load(q, group, tiles[tile]), tile * total + begin
+                for f in range(block):
+                    real, imaginary = p * load(x, own + f, 0), p * load(x, own + f, LANES)
+                    real, imaginary = (1.0 + real, imaginary) if count == 1 else power(real, imaginary, count)
+                    c, d = load(out, at + f, 0), load(out, at + f, LANES)
+                    store(out, at + f, 0, c * real - d * imaginary)
+                    store(out, at + f, LANES, c * imaginary + d * real)
+
+
+@kernel
+def to_nodes(spectra: Array, tiles: Array, frequencies: Array, out: Array) -> None:
+    """Lay spectra out as complex out[node - tiles[0], frequency], for the inverse transform."""
+    for tile in range(len(tiles)):
+        for lane in range(LANES):
+            own = out[tiles[tile] - tiles[0] + lane]
+            for f in range(len(frequencies)):
+                k = tile * len(frequencies) + f
+                own[frequencies[f]] = complex(spectra[k, lane], spectra[k, LANES + lane])
+
+
+@kernel
+def unwrap(wrapped: Array, lows: Array, highs: Array, out: Array) -> None:
+    """Read each node's window off its circle. Round-off below zero is dropped."""
+    period = wrapped.shape[1]
+    for node in range(len(wrapped)):
+        start, width = lows[node] % period, min(highs[node] + 1 - lows[node], out.shape[1])
+        before = min(width, period - start)
+        source, target = wrapped[node, start:], out[node]
+        for k in range(before):
+            target[k] = max(source[k], 0.0)
+        source, target = wrapped[node], out[node, before:]
+        for k in range(width - before):
+            target[k] = max(source[k], 0.0)
+
+
+@kernel
+def wrap(payoff: Array, begin: int, lows: Array, highs: Array, out: Array) -> None:
+    """The reverse: put each node's window of payoff[size, 1 or nodes] on its circle."""
+    period = out.shape[1]
+    for node in range(len(out)):
+        column, place = begin + node if payoff.shape[1] > 1 else 0, lows[node] % period
+        for k in range(lows[node], min(highs[node] + 1, len(payoff))):
+            out[node, place] = payoff[k, column]
+            place = place + 1 if place + 1 < period else 0
+
+
+@kernel
+def divide_out(
+    q: Array, counts: Array, law: Array, starts: Array, kind: Array, chances: Array, marks: Array, relative: bool,
+    distinct: Array, tiles: Array, frequencies: Array, roots: Array, weighted: Array, x: Array, y: Array, ratio: Array, out: Array,
+) -> None:  # fmt: skip
+    """Add to out[payoff × groups + group] the real part of Σ weighted × (marks' transform) / (1 + q·x).
+
+    weighted[(payoff × tiles + tile) × frequencies + f] holds the whole transform times the payoff's. It has
+    the divisor as a factor, so the quotient stays accurate however small the divisor is.
+    """
+    twiddles, row, total = np.zeros((len(distinct), 2 * BLOCK)), np.empty(2 * BLOCK), len(frequencies)
+    groups = len(counts)
+    for begin in range(0, total, BLOCK):
+        block = min(BLOCK, total - begin)
+        twiddle(distinct, frequencies[begin : begin + block], roots, twiddles)
+        for group in range(groups):
+            a, b = starts[law[group]], starts[law[group] + 1]
+            for tile in range(len(tiles)):
+                node = tiles[tile]
+                if chances.shape[1] > 1 or (tile == 0 and (group == 0 or law[group] != law[group - 1])):
+                    law_transform(chances, a, b, node, kind, twiddles, row, x)
+                    law_transform(marks, a, b, node, kind, twiddles, row, y)
+                p, whole = load(q, group, node), every(0.0)
+                for atom in range(a, a if relative else b):
+                    whole += load(marks, atom, node) if marks.shape[1] > 1 else every(marks[atom, 0])
+                for f in range(block):
+                    c, d = 1.0 + p * load(x, f, 0), p * load(x, f, LANES)
+                    real, imaginary, scale = whole + load(y, f, 0), load(y, f, LANES), 1.0 / (c * c + d * d)
+                    store(ratio, f, 0, (real * c + imaginary * d) * scale)
+                    store(ratio, f, LANES, (imaginary * c - real * d) * scale)
+                for payoff in range(len(out) // groups):
+                    at, target = (payoff * len(tiles) + tile) * total + begin, payoff * groups + group
+                    real, imaginary = load(out, target, tile * LANES), every(0.0)
+                    for f in range(block):
+                        real += load(weighted, at + f, 0) * load(ratio, f, 0)
+                        imaginary += load(weighted, at + f, LANES) * load(ratio, f, LANES)
+                    store(out, target, tile * LANES, real - imaginary)

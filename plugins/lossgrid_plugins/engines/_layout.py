@@ -1,0 +1,43 @@
+"""How the engines lay out nodes for their vector kernels."""
+
+import attrs
+import numpy as np
+
+from lossgrid import Array, ConditionalLosses
+
+LANES = 16
+
+
+def tiles(nodes: int) -> Array:
+    """The first node of each vector. The last vector overlaps the one before rather than running over."""
+    return np.minimum(np.arange(0, nodes, LANES), nodes - LANES)
+
+
+def widened(values: Array) -> Array:
+    """Values by node, with the last repeated if there are too few for one vector."""
+    missing = LANES - values.shape[-1]
+    if missing <= 0 or values.shape[-1] == 1:
+        return values
+    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, missing)], mode="edge")
+
+
+def filled(losses: ConditionalLosses) -> ConditionalLosses:
+    """The same losses on at least one whole vector of nodes."""
+    nodes = losses.q.shape[1]
+    if nodes >= LANES:
+        return losses
+    return attrs.evolve(
+        losses, q=np.pad(losses.q, [(0, 0), (0, LANES - nodes)], mode="edge"), chances=widened(losses.chances)
+    )
+
+
+def arrays(losses: ConditionalLosses) -> tuple[Array, ...]:
+    """The arrays in the order that every kernel takes them."""
+    return losses.q, losses.counts, losses.law, losses.starts, losses.steps, losses.chances
+
+
+def scratch(rows: int, columns: int = LANES) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two. Untouched pages cost nothing."""
+    raw = np.zeros(rows * columns + 8)
+    start = -raw.ctypes.data // 8 % 8
+    return raw[start : start + rows * columns].reshape(rows, columns)

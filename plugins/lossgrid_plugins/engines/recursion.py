@@ -1,0 +1,52 @@
+"""The recursion of Andersen, Sidenius and Basu."""
+
+import attrs
+import numpy as np
+
+from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine, LossgridError
+from lossgrid_plugins.engines._layout import arrays, filled, scratch, tiles, widened
+
+# The most mass that trimming may drop at a node.
+_DROPPED = 5e-14
+_MOST_KEPT_ROWS = 2**23
+
+
+@attrs.frozen(kw_only=True)
+class Recursion(Engine):
+    """Adds names one at a time, on the band where the mass is. It is fastest for short laws."""
+
+    def add_up(self, losses: ConditionalLosses) -> ConditionalLaws:
+        from lossgrid_plugins.engines import _recursion_kernels as kernels
+
+        nodes, losses = losses.q.shape[1], filled(losses)
+        out = np.zeros((losses.size, losses.q.shape[1]))
+        low, high = kernels.add_up(*arrays(losses), tiles(losses.q.shape[1]), *_workspace(losses), out)
+        return ConditionalLaws(np.full(nodes, low), out[low : high + 1, :nodes])
+
+    def leave_one_out(self, losses: ConditionalLosses, payoffs: Array, marks: Array, relative: bool) -> Array:
+        from lossgrid_plugins.engines import _recursion_kernels as kernels
+
+        nodes, losses, payoffs, marks = losses.q.shape[1], filled(losses), widened(payoffs), widened(marks)
+        groups, given = len(losses.q), arrays(losses)
+        pmf, taps, negligible = _workspace(losses)
+        kept, value = scratch(min(groups * losses.size, _MOST_KEPT_ROWS)), scratch(losses.size + 1)
+        bands, out = np.zeros((groups, 3), np.int64), np.empty((len(payoffs), *losses.q.shape))
+        sizes = losses.size - np.argmax(payoffs.any(axis=2)[:, ::-1], axis=1)
+        for node in tiles(losses.q.shape[1]):
+            if not kernels.keep_prefixes(*given, node, pmf, taps, negligible, kept, bands):
+                raise LossgridError(
+                    'this book is too large for per-name figures by recursion. Use "auto".', "engine.type"
+                )
+            for payoff, size, own in zip(payoffs, sizes, out, strict=True):
+                kernels.sweep_back(*given, marks, node, taps, kept, bands, payoff, size, relative, value, own)
+        return out[:, :, :nodes]
+
+
+def _workspace(losses: ConditionalLosses) -> tuple[Array, Array, float]:
+    """Room for the law and for one group's taps, and the mass below which a row is dropped."""
+    from lossgrid_plugins.engines import _recursion_kernels as kernels
+
+    taps = 1 + max(min(int(losses.counts.max()), kernels.BINOMIAL_NAMES), int(np.diff(losses.starts).max()))
+    # Each row is added once and so dropped at most once.
+    rows = 1 + int(losses.counts @ losses.steps[losses.starts[losses.law + 1] - 1])
+    return scratch(losses.size + 2 * kernels.MARGIN), scratch(taps), _DROPPED / rows

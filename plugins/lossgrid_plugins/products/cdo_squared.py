@@ -1,0 +1,73 @@
+"""A tranche of a portfolio of tranches."""
+
+import attrs
+
+from lossgrid import Array, Distribution, LossgridError, Model, Product, Profile, Terms, When, parameter
+from lossgrid_plugins.products._strikes import check_strikes
+
+
+@attrs.frozen(kw_only=True)
+class InnerTranche(Terms):
+    """A tranche of one group of names."""
+
+    group: str = parameter(doc="The `group` of its names.")
+    attachment: float = parameter(0, 1, doc="Where its losses begin, as a fraction of the group's notional.")
+    detachment: float = parameter(0, 1, doc="Where they end.")
+
+    def __attrs_post_init__(self) -> None:
+        check_strikes(self.attachment, self.detachment)
+
+
+@attrs.frozen(kw_only=True)
+class CDOSquared(Product):
+    """Protection on the summed losses of several tranches, between two strikes."""
+
+    tranches: tuple[InnerTranche, ...] = parameter(doc="The inner tranches.")
+    attachment: float = parameter(
+        0, 1, default=0.0, doc="Where its losses begin, as a fraction of their summed widths."
+    )
+    detachment: float = parameter(0, 1, default=1.0, doc="Where they end.")
+
+    def __attrs_post_init__(self) -> None:
+        check_strikes(self.attachment, self.detachment)
+        if not self.tranches:
+            raise LossgridError("the list is empty. Give at least one inner tranche.", "tranches")
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        self._strikes(model)
+
+    def _strikes(self, model: Model) -> tuple[list[tuple[str, float, float]], tuple[float, float]]:
+        """The inner tranches and the outer one, in currency."""
+        if model.portfolio.settled_count:
+            raise LossgridError(
+                "a CDO-squared takes no settled defaults. Remove them, and lower the inner strikes."
+            )
+        names, pools = model.names, []
+        for index, inner in enumerate(self.tranches):
+            try:
+                rows = names.members(inner.group)
+            except LossgridError as error:
+                raise error.under(f"tranches.{index}.group") from None
+            notional = float((names.counts[rows] * names.notionals[rows]).sum())
+            pools.append((inner.group, inner.attachment * notional, inner.detachment * notional))
+        if not (width := sum(high - low for _, low, high in pools)):
+            raise LossgridError("their names have no notional. Give them one.", "tranches")
+        return pools, (self.attachment * width, self.detachment * width)
+
+    def profile(self, model: Model, times: Array) -> Profile:
+        pools, layer = self._strikes(model)
+        found = model.expected_layers(times, [layer], pools=pools)
+        return Profile(
+            loss=found.values[:, 0],
+            written_down=found.values[:, 0],
+            error=found.errors[:, 0],
+            sampled=found.sampled,
+        )
+
+    def loss_distribution(self, model: Model, horizon: When) -> Distribution:
+        pools, layer = self._strikes(model)
+        return model.loss_distribution(horizon, pools=pools).layer(*layer)
+
+
+TYPES = {"cdo_squared": CDOSquared}

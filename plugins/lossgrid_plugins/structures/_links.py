@@ -1,0 +1,82 @@
+"""Evaluating each name's own link: its copula, or the model's, at its own loading if it has one."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from lossgrid import Array, Copula, LossgridError, Names
+
+Method = Literal["h", "h_inverse", "density"]
+
+
+def check(names: Names, default: Copula | None) -> None:
+    """Refuse names that a structure with one link for each cannot serve."""
+    for rows, link in names.by_link:
+        label = names.labels[rows][0]
+        if isinstance(link, tuple) and len(link) != 1:
+            raise LossgridError(
+                f'{label!r} has a list of copulas, which only type = "vine" takes. Give it one.'
+            )
+        if link is None and default is None:
+            raise LossgridError(
+                f"this key is missing, and {label!r} has no copula of its own. Add one.", "copula"
+            )
+    for rows, copula in _copulas(names, default):
+        if not np.isnan(names.loadings[rows]).all() and not hasattr(copula, "loading"):
+            raise LossgridError(
+                f"some names have their own loading, but a {type(copula).__name__} copula has none. "
+                "Use a gaussian, t or linear_factor link, or list the column in `portfolio.ignore`."
+            )
+
+
+def _copulas(names: Names, default: Copula | None) -> Iterator[tuple[Any, Any]]:
+    for rows, link in names.by_link:
+        yield rows, default if link is None else link[0] if isinstance(link, tuple) else link
+
+
+def _at_loadings(names: Names, default: Copula | None, together: bool) -> Iterator[tuple[Any, Any]]:
+    """Rows with their copula. With `together`, a family that can takes all their loadings at once."""
+    for rows, copula in _copulas(names, default):
+        if not names.has_loadings:
+            yield rows, copula
+            continue
+        rows = np.arange(len(names))[rows]
+        own = ~np.isnan(names.loadings[rows])
+        if not own.all():
+            yield rows[~own], copula
+        rows, loadings = rows[own], names.loadings[rows[own]]
+        if together and hasattr(copula, "_by_loading") and not copula.rotation and len(rows):
+            yield rows, copula._by_loading(loadings[:, None, None])
+            continue
+        for loading in np.unique(loadings):
+            yield rows[loadings == loading], attrs.evolve(copula, loading=loading, correlation=None)
+
+
+def evaluate(method: Method, names: Names, default: Copula | None, u: Array, v: Array) -> Array:
+    """`v` has a first axis of length one, or an entry for each name."""
+    parts = list(_at_loadings(names, default, together=True))
+    if len(parts) == 1:
+        return getattr(parts[0][1], method)(u, v)
+    out = np.empty(np.broadcast_shapes(u.shape, v.shape))
+    for rows, copula in parts:
+        out[rows] = getattr(copula, method)(u[rows], v if len(v) == 1 else v[rows])
+    return out
+
+
+def breakpoints(names: Names, default: Copula | None, u: Array) -> Array:
+    found = []
+    for rows, copula in _at_loadings(names, default, together=True):
+        found.append(copula.breakpoints(u[rows]))
+    return stacked(found, u.shape[1])
+
+
+def stacked(found: Sequence[Array], rows: int) -> Array:
+    """Copulas' break points as one array ``[points, rows]``."""
+    shaped = [
+        np.repeat(each[:, None], rows, axis=1) if each.ndim == 1 else each.reshape(-1, rows)
+        for each in found
+        if each.size
+    ]
+    return np.vstack(shaped) if shaped else np.empty((0, rows))
