@@ -88,9 +88,7 @@ class Distribution:
         if not most:
             return 0.0
         variance = min(per_loss * max(self.es(level), 1e-300), most)
-        return (self.diagnostics.loss_unit or 0.0) + math.sqrt(
-            -2 * variance * math.log(min(level, 1 - level))
-        )
+        return (self.diagnostics.loss_unit or 0.0) + math.sqrt(-2 * variance * math.log(min(level, 1 - level)))
 
     def layer(self, low: float, high: float) -> "Distribution":
         """The law of the part of the loss from `low` to `high`, which need not lie on the grid."""
@@ -99,18 +97,14 @@ class Distribution:
         slack = 1e-12 * float(self.losses[-1])
         first = int(np.searchsorted(self.losses, low + slack, side="right"))
         last = int(np.searchsorted(self.losses, high - slack)) if high > low else len(self.losses)
-        starts = (
-            np.r_[0, np.arange(first, min(max(last, first), len(self.losses) - 1) + 1)] if high > low else [0]
-        )
+        starts = np.r_[0, np.arange(first, min(max(last, first), len(self.losses) - 1) + 1)] if high > low else [0]
         losses = np.minimum(self.losses[starts] - low, high - low).clip(0)
         digits = 12 - math.floor(math.log10(max(high, 1e-250)))
         return attrs.evolve(
             self,
             losses=np.round(losses, digits),
             pmf=np.add.reduceat(self.pmf, starts),
-            deviations=None
-            if self._deviations is None
-            else np.add.reduceat(self._deviations, starts, axis=1),
+            deviations=None if self._deviations is None else np.add.reduceat(self._deviations, starts, axis=1),
             rounding=(math.inf, min(self._rounding[0] * high, self._rounding[1])),
         )
 

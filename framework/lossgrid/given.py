@@ -12,9 +12,7 @@ class Given(Terms):
     """Events on which every distribution and price is conditioned. The defaulted names count in the loss."""
 
     defaults: Mapping[str, When] | None = parameter(default=None, doc="Default times, by name.")
-    others_alive_at: When | None = parameter(
-        default=None, doc="A time that every other name has survived to."
-    )
+    others_alive_at: When | None = parameter(default=None, doc="A time that every other name has survived to.")
     factor: float | None = parameter(
         0, 1, default=None, exclusive="both", doc="A quantile at which the first factor is fixed. Low is bad."
     )

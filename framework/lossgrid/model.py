@@ -87,9 +87,7 @@ class Model(Terms):
         """Each row's share of the expected loss, the deviation, VaR and ES."""
         found = contributions.contributions(self._at(horizon, "loss"), checked_level(level))
         group, counts = self._book.group_of_row, self.names.counts
-        return attrs.evolve(
-            found, **{key: getattr(found, key)[group] * counts for key in ("mean", "std", "var", "es")}
-        )
+        return attrs.evolve(found, **{key: getattr(found, key)[group] * counts for key in ("mean", "std", "var", "es")})
 
     def joint_default_probability(self, times: Mapping[str, When]) -> float:
         """The probability that each of these names defaults by its own time."""
@@ -137,9 +135,7 @@ class Model(Terms):
     @property
     def _curves_depend_on_structure(self) -> bool:
         quotes = self.portfolio.holdings.quotes
-        return self.names.loss_depends_on_factor and bool(
-            quotes.spreads or quotes.upfronts or self.portfolio.index
-        )
+        return self.names.loss_depends_on_factor and bool(quotes.spreads or quotes.upfronts or self.portfolio.index)
 
     @functools.cached_property
     def _fitted(self) -> tuple[HazardCurves, accuracy.Diagnostics]:
@@ -151,9 +147,7 @@ class Model(Terms):
 
     def _expected_fractions(self, names: Names, curves: HazardCurves, times: Array) -> Array:
         book = Book.merge(attrs.evolve(names, notionals=np.ones(len(names))), curves, None, [])
-        question = Question(
-            book=book, structure=self.structure, engine=self.engine, of="loss", times=times[None]
-        )
+        question = Question(book=book, structure=self.structure, engine=self.engine, of="loss", times=times[None])
         return layers.by_name(question)[book.group_of_row]
 
     @functools.cached_property
@@ -184,9 +178,7 @@ class Model(Terms):
             time = self.market.time(horizon)
         return self._question([time], of, pools)
 
-    def _question(
-        self, times: ArrayLike, of: Quantity, pools: Pools = (), book: Book | None = None
-    ) -> Question:
+    def _question(self, times: ArrayLike, of: Quantity, pools: Pools = (), book: Book | None = None) -> Question:
         if of not in ("loss", "recovery", "count"):
             raise LossgridError(f'{of!r} is not a total. Choose from: "loss", "recovery", "count".', "of")
         if self._fitted[1].warnings:

@@ -47,8 +47,7 @@ class Price:
     def to_dict(self) -> dict[str, Any]:
         """The figures that apply, as in a spec's results."""
         figures = {
-            key: getattr(self, key)
-            for key in ("upfront", "par_spread", "protection_leg", "annuity", "expected_loss")
+            key: getattr(self, key) for key in ("upfront", "par_spread", "protection_leg", "annuity", "expected_loss")
         }
         if self.accrued is not None:
             figures |= {"accrued": self.accrued, "cash_upfront": self.cash_upfront, "price": self.price}

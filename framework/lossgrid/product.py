@@ -79,8 +79,7 @@ class Product(Terms):
     def price_all(cls, products: Sequence[Self], model: Model) -> list[Price]:
         """Several products of this class, which a subclass may serve from one pass."""
         return [
-            each.price_of(each.profile(model, each.schedule(model.market).times), model.market)
-            for each in products
+            each.price_of(each.profile(model, each.schedule(model.market).times), model.market) for each in products
         ]
 
     def price_of(self, profile: Profile, market: Market) -> Price:
@@ -102,9 +101,7 @@ class Product(Terms):
         """The price of these legs at the product's coupon; `fields` are further fields of `Price`."""
         accrual, upfront = self.schedule(market).accrued, protection - self.coupon * annuity
         accrued = None if accrual is None else self.coupon * accrual
-        held = self.notional and self.notional * fields.get("outstanding", 1.0) * (
-            1 if self.side == "buyer" else -1
-        )
+        held = self.notional and self.notional * fields.get("outstanding", 1.0) * (1 if self.side == "buyer" else -1)
         return Price(
             upfront=upfront,
             par_spread=protection / annuity if annuity > 0 else None,
@@ -118,9 +115,7 @@ class Product(Terms):
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         """The law of the product's own loss, in currency."""
-        raise LossgridError(
-            f"a {type(self).__name__} has no loss distribution. Name a tranche or a CDO-squared.", "of"
-        )
+        raise LossgridError(f"a {type(self).__name__} has no loss distribution. Name a tranche or a CDO-squared.", "of")
 
 
 def price_products(products: Mapping[str, Product], model: Model) -> dict[str, Price]:
@@ -128,7 +123,7 @@ def price_products(products: Mapping[str, Product], model: Model) -> dict[str, P
     classes: dict[type[Product], list[str]] = {}
     for name, product in products.items():
         classes.setdefault(type(product), []).append(name)
-    prices = {}
+    prices: dict[str, Price] = {}
     for cls, names in classes.items():
         with accuracy.collecting() as found:
             try:
@@ -139,8 +134,7 @@ def price_products(products: Mapping[str, Product], model: Model) -> dict[str, P
         diagnostics = accuracy.merged(found)
         accuracy.report(diagnostics)
         prices |= {
-            name: attrs.evolve(price, diagnostics=diagnostics)
-            for name, price in zip(names, together, strict=True)
+            name: attrs.evolve(price, diagnostics=diagnostics) for name, price in zip(names, together, strict=True)
         }
     return {name: prices[name] for name in products}
 

@@ -21,9 +21,7 @@ class Entry:
 class Registry:
     """Built from plugins by package name. One that is broken is recorded, and stops nothing else."""
 
-    def __init__(
-        self, plugins: Iterable[tuple[str, object]], failures: Mapping[str, str] | None = None
-    ) -> None:
+    def __init__(self, plugins: Iterable[tuple[str, object]], failures: Mapping[str, str] | None = None) -> None:
         #: What went wrong, by package.
         self.failures = dict(failures or {})
         self._offers: dict[str, list[tuple[str, Entry]]] = {}
@@ -50,9 +48,7 @@ class Registry:
                 if isinstance(entry.cls, type) and issubclass(entry.cls, interface):
                     table[name] = entry
                 else:
-                    self.failures[entry.package] = (
-                        f"its {name!r} is not a subclass of lossgrid.{interface.__name__}"
-                    )
+                    self.failures[entry.package] = f"its {name!r} is not a subclass of lossgrid.{interface.__name__}"
             self._tables[interface] = table
         return self._tables[interface]
 
@@ -62,10 +58,11 @@ class Registry:
         name = getattr(interface, "default_type", None) if name is None else name
         if isinstance(name, str) and name in table:
             return table[name].cls
-        fault = (
-            "this key is missing" if name is None else f"{shown(name)} is not a known {interface.__name__}"
-        )
+        fault = "this key is missing" if name is None else f"{shown(name)} is not a known {interface.__name__}"
         raise LossgridError(" ".join([f"{fault}. {suggestion(name, table)}", *self.complaints()]), "type")
+
+    def entries(self) -> list[Entry]:
+        return [entry for offers in self._offers.values() for _, entry in offers]
 
     def complaints(self) -> list[str]:
         return [f"The plugin {package} failed to load ({why})." for package, why in self.failures.items()]

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -26,14 +27,13 @@ class Results:
     diagnostics: Diagnostics
     #: The spec as it was computed, with fitted values in place of `fit`.
     spec: Mapping[str, Any] = attrs.field(repr=False)
+    _folder: Path | None = attrs.field(repr=False)
     _deal: Deal = attrs.field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain JSON values."""
         figures = {"products": self.products, "analyses": self.analyses, "calibration": self.calibration}
-        figures |= {
-            key: getattr(self, key) for key in ("history", "scenarios") if getattr(self, key) is not None
-        }
+        figures |= {key: getattr(self, key) for key in ("history", "scenarios") if getattr(self, key) is not None}
         diagnostics = attrs.asdict(self.diagnostics) | {"versions": versions()}
         return plain({"results_version": RESULTS_VERSION, **figures, "diagnostics": diagnostics})
 

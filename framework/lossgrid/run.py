@@ -2,55 +2,106 @@
 
 import os
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
 from lossgrid import accuracy
-from lossgrid.errors import LossgridError, shown
+from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.execution.runner import Progress, Runner
+from lossgrid.execution.store import Store
+from lossgrid.execution.workers import node_blocks_on
 from lossgrid.results import Results
+from lossgrid.scenarios.running import Stresses
+from lossgrid.scenarios.scenario import Scenario
 from lossgrid.spec import paths
-from lossgrid.spec.deal import Deal
+from lossgrid.spec.changes import with_change
+from lossgrid.spec.deal import Deal, Tree
 from lossgrid.spec.evaluation import evaluate
+from lossgrid.spec.stamp import stamp
 from lossgrid.spec.text import check_nesting, read_spec
+from lossgrid.terms import Terms, parameter
+from lossgrid.terms.convert import Context, build, keys_of
+from lossgrid.terms.values import FrozenDict
 
 SPEC_VERSION = 1
 
 
-@attrs.frozen(eq=False)
-class Spec:
-    """A checked spec."""
+@attrs.frozen(kw_only=True)
+class Studies(Terms):
+    """The keys of a spec beside those of its `Deal`."""
 
-    tree: Mapping[str, Any]
-    folder: Path | None
+    spec_version: int = parameter(1, SPEC_VERSION, default=SPEC_VERSION, doc="The version of the format.")
+    title: str | None = parameter(default=None, doc="A heading for tables and reports.")
+    scenarios: Mapping[str, Scenario] = parameter(default=FrozenDict(), doc="Stresses to run, by name.")
+
+
+@attrs.frozen(eq=False, repr=False)
+class Spec:
+    """A checked spec, which `load` makes."""
+
+    _tree: Tree
+    _folder: Path | None
+    _studies: Studies
     _deal: Deal
 
-    def run(self) -> Results:
+    def run(
+        self,
+        *,
+        executor: Executor | Literal["threads", "processes"] = "threads",
+        resume: str | os.PathLike[str] | None = None,
+        progress: Progress | None = None,
+    ) -> Results:
+        """Calibrate, price, analyse and stress.
+
+        Scenarios, histories and the factor nodes of a large book run on `executor`. Finished pieces are kept
+        in the folder `resume` until the run ends, so that the same run can pick them up after an interruption.
+        `progress` is called with a job's name, its finished pieces and their total.
+        """
+        if not isinstance(executor, Executor) and executor not in ("threads", "processes"):
+            raise LossgridError(f'{shown(executor)} is not an Executor, "threads" or "processes".', "executor")
+        store = None if resume is None else Store(Path(resume, stamp(self._tree, self._folder)))
+        runner = Runner(executor=executor, store=store, progress=progress)
+        tree, deal = self._tree, self._deal
         with accuracy.collecting() as found:
-            figures = evaluate(self._deal)
-        return Results(**figures, diagnostics=accuracy.merged(found), spec=self.tree, deal=self._deal)
+            with node_blocks_on(runner.node_blocks):
+                figures = evaluate(deal)
+            if self._studies.scenarios:
+                stresses = Stresses(self._studies.scenarios, deal_tables(tree), self._folder, deal)
+                figures["scenarios"] = stresses.run(figures, runner)
+        if store:
+            store.clear()
+        return Results(**figures, diagnostics=accuracy.merged(found), spec=tree, folder=self._folder, deal=deal)
 
 
-def load(
-    source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
-) -> Spec:
+def deal_tables(tree: Tree) -> Tree:
+    return {key: table for key, table in tree.items() if key in keys_of(Deal)}
+
+
+def load(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Spec:
     """Read and check a TOML or JSON spec, or a mapping of the same shape. `changes` sets dotted keys."""
+    tree: Tree
     if isinstance(source, Mapping):
-        check_nesting(source)
         tree, folder = source, None
-    else:
+    elif isinstance(source, str | os.PathLike):
         tree, folder = read_spec(Path(source)), Path(source).absolute().parent
+    else:
+        raise LossgridError(f"{shown(source)} is not a spec. Give a file's path, or a mapping.")
     for key, value in (changes or {}).items():
-        tree = paths.with_value(tree, paths.parse(key), value)
-    tables = dict(tree)
-    version = tables.pop("spec_version", SPEC_VERSION)
-    if type(version) is not int or version != SPEC_VERSION:
-        raise LossgridError(
-            f"{shown(version)} is not a format that this release reads. Give {SPEC_VERSION}, or upgrade lossgrid.",
-            "spec_version",
-        )
-    deal = Deal.of(tables, folder)
-    with accuracy.collecting():
+        tree = with_change(tree, paths.parse(key), value)
+    check_nesting(tree)
+    if isinstance(version := tree.get("spec_version"), int) and version > SPEC_VERSION:
+        message = f"{version} is a later format than this release reads, which is {SPEC_VERSION}. Upgrade lossgrid."
+        raise LossgridError(message, "spec_version")
+    known = [*keys_of(Deal), *keys_of(Studies)]
+    for key in (key for key in tree if key not in known):
+        raise LossgridError(f"unknown key. {suggestion(key, known)}", str(key))
+
+    with accuracy.collecting():  # Any warnings come again with the results.
+        studies = build(Studies, {key: tree[key] for key in keys_of(Studies) if key in tree}, Context(folder))
+        deal = Deal.of(deal_tables(tree), folder)
         deal.check()
-    return Spec(tree, folder, deal)
+        Stresses(studies.scenarios, deal_tables(tree), folder, deal).check()
+    return Spec(tree, folder, studies, deal)

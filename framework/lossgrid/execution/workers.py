@@ -6,12 +6,15 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from typing import Any
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+#: A mapper that first takes the number of threads that it may use.
+NodeBlocks = Callable[[int, Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
-_node_mapper: ContextVar[Mapper | None] = ContextVar("node_mapper", default=None)
+_node_blocks: ContextVar[NodeBlocks | None] = ContextVar("node_blocks", default=None)
+_on_worker = ContextVar("on_worker", default=False)
 
 
 def cores() -> int:
@@ -48,14 +51,23 @@ def on_threads(threads: int, function: Callable[[Any], Any], pieces: Sequence[An
 
 
 @contextmanager
-def node_blocks_on(mapper: Mapper | None) -> Iterator[None]:
-    """Within the block, the factor nodes of large books go through `mapper` rather than local threads."""
-    token = _node_mapper.set(mapper)
+def node_blocks_on(blocks: NodeBlocks | None) -> Iterator[None]:
+    """Within the block, the factor nodes of large books go through `blocks`."""
+    token = _node_blocks.set(blocks)
     try:
         yield
     finally:
-        _node_mapper.reset(token)
+        _node_blocks.reset(token)
+
+
+def on_one_thread(function: Callable[[Any], Any], piece: Any) -> Any:
+    """Run a piece on a worker. Its executor already keeps the cores busy, so the piece starts no threads."""
+    context = Context()
+    context.run(_on_worker.set, True)
+    return context.run(function, piece)
 
 
 def node_mapper(threads: int | None, large: bool) -> Mapper:
-    return (large and _node_mapper.get()) or functools.partial(on_threads, threads or cores())
+    if _on_worker.get():
+        return in_turn
+    return functools.partial((large and _node_blocks.get()) or on_threads, threads or cores())

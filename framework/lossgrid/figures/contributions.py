@@ -45,9 +45,7 @@ def contributions(question: Question, level: float) -> Contributions:
         ]
     )
     found, estimate = integration.by_name(question, payoffs, "contribution", first_pass.points)
-    accuracy.report(
-        diagnose(question, estimate, slack=np.inf if any(first_pass.points) else integration.BY_NAME_SLACK)
-    )
+    accuracy.report(diagnose(question, estimate, slack=np.inf if any(first_pass.points) else integration.BY_NAME_SLACK))
     es, var, covariance, mean = found[0] * question.unit
     std = covariance * deviation * question.unit / law.std if law.std else np.zeros(len(mean))
     counts = question.book.names.counts

@@ -29,9 +29,7 @@ def density(question: Question, groups: Array, times: Array) -> float:
     """Its density in the times: the likelihood of these defaults, over that of what is already given."""
     named, every = _spread(question, groups, times)
     known, curves = question.evidence, question.book.curves
-    before = known or Evidence(
-        defaulted=np.zeros(len(named), bool), times=np.zeros(len(named)), u=np.zeros(len(named))
-    )
+    before = known or Evidence(defaulted=np.zeros(len(named), bool), times=np.zeros(len(named)), u=np.zeros(len(named)))
     if before.defaulted[groups].any():
         raise LossgridError("a default time that is given has no density. Leave that name out.")
     survival = np.exp(-curves.cumulative_hazard(every[:, None]))[groups]

@@ -23,9 +23,7 @@ def distribution(question: Question) -> Distribution:
     """The law of the conditional mean loss, on a fine rule rather than a grid."""
     losses, weights = [np.zeros(1)], [np.zeros(1)]
     for weight, structure in branches(question.structure):
-        assembly = Assembler(question=question, structure=structure, tolerance=1, most_nodes=0).assemble(
-            flat=True
-        )
+        assembly = Assembler(question=question, structure=structure, tolerance=1, most_nodes=0).assemble(flat=True)
         means, mass = _along_one_factor(assembly) if assembly.factors == 1 else _sampled(assembly, question)
         losses.append(means * question.unit)
         weights.append(weight * mass)
@@ -38,9 +36,7 @@ def _along_one_factor(assembly: Assembly) -> tuple[Array, Array]:
     from scipy.interpolate import PchipInterpolator
 
     with np.errstate(all="ignore"):  # Its slopes overflow harmlessly where the mean has underflowed.
-        means, likelihood = PchipInterpolator(_COARSE, _means(assembly, special.ndtr(_COARSE)[None]), axis=1)(
-            _FINE
-        )
+        means, likelihood = PchipInterpolator(_COARSE, _means(assembly, special.ndtr(_COARSE)[None]), axis=1)(_FINE)
     bell = np.exp(-(_FINE**2) / 2)
     return np.maximum(means, 0), np.maximum(likelihood, 0) * bell / bell.sum()
 
@@ -49,9 +45,7 @@ def _sampled(assembly: Assembly, question: Question) -> tuple[Array, Array]:
     if not assembly.factors:
         means, likelihood = _means(assembly, np.empty((0, 1)))
         return means, likelihood
-    rounds = list(
-        itertools.islice(sobol.points(worst_direction(assembly, 1), question.engine.seed), _DOUBLINGS)
-    )
+    rounds = list(itertools.islice(sobol.points(worst_direction(assembly, 1), question.engine.seed), _DOUBLINGS))
     v = np.hstack([each.reshape(assembly.factors, -1) for each, _ in rounds])
     weights = np.concatenate([each.ravel() for _, each in rounds])
     means, likelihood = _means(assembly, v)
@@ -65,11 +59,7 @@ def _means(assembly: Assembly, v: Array) -> Array:
         batch = assembly.total.batch(0)
         for start in range(0, v.shape[1], batch):
             part = v[:, start : start + batch]
-            found = assembly.total.outcome(
-                Nodes(np.zeros(1, int), tuple(part[:, None, None, :]), part.shape[1]), 0
-            )
-            yield np.array(
-                [found.means[0], np.ones(part.shape[1]) if found.likelihood is None else found.likelihood]
-            )
+            found = assembly.total.outcome(Nodes(np.zeros(1, int), tuple(part[:, None, None, :]), part.shape[1]), 0)
+            yield np.array([found.means[0], np.ones(part.shape[1]) if found.likelihood is None else found.likelihood])
 
     return np.hstack(list(pieces()))

@@ -38,6 +38,4 @@ def joint_distribution(question: Question) -> JointDistribution:
     known = by_count > max(_RAREST, _ABOVE_NOISE * flat.diagnostics.error)
     means = np.where(known, (pmf * losses).sum(axis=1) / np.maximum(by_count, _RAREST), np.nan)
     means[0] = 0.0
-    return JointDistribution(
-        losses=losses, pmf=pmf, mean_loss_given_count=means, diagnostics=flat.diagnostics
-    )
+    return JointDistribution(losses=losses, pmf=pmf, mean_loss_given_count=means, diagnostics=flat.diagnostics)

@@ -31,9 +31,7 @@ class Expected:
 def _checked(layers: Layers) -> tuple[Array, Array]:
     lows, highs = np.array(layers, float).reshape(-1, 2).T
     if not ((lows >= 0) & (lows < highs) & (highs < np.inf)).all():
-        raise LossgridError(
-            f"{list(layers)} are not all layers. Give (low, high) with 0 ≤ low < high.", "layers"
-        )
+        raise LossgridError(f"{list(layers)} are not all layers. Give (low, high) with 0 ≤ low < high.", "layers")
     return lows, highs
 
 
@@ -87,7 +85,7 @@ def expected(question: Question, layers: Layers) -> Expected:
         return known
     payoffs = _payoffs(question, layers, use_mean=True)
     # Nothing has happened by time 0, so it need not be integrated.
-    live = question.u.any(axis=0) | (question.evidence is not None)
+    live = (question.u.max(axis=0) > 0) | (question.evidence is not None)
     values, errors = np.zeros((2, len(live), len(payoffs)))
     if not live.any():
         return Expected(values, errors)
@@ -98,9 +96,7 @@ def expected(question: Question, layers: Layers) -> Expected:
     if estimate.deviations is not None:
         paths = question.engine.simulated_paths()
         own = STANDARD_ERRORS * np.linalg.norm(estimate.deviations, axis=1)
-        errors[live] = np.maximum(
-            own, 3 / paths if paths else min(question.engine.tolerance, estimate.errors.max())
-        )
+        errors[live] = np.maximum(own, 3 / paths if paths else min(question.engine.tolerance, estimate.errors.max()))
     return Expected(values, errors, sampled=estimate.deviations is not None)
 
 

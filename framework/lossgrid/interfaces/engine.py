@@ -98,9 +98,7 @@ class Engine(Terms):
             without = (payoffs * others).sum(axis=1) if relative else 0.0
             for atom in range(losses.starts[law], losses.starts[law + 1]):
                 step = min(losses.steps[atom], size)
-                out[:, group] += marks[atom] * (
-                    (payoffs[:, step:] * others[: size - step]).sum(axis=1) - without
-                )
+                out[:, group] += marks[atom] * ((payoffs[:, step:] * others[: size - step]).sum(axis=1) - without)
         return out
 
     def choose(self, losses: ConditionalLosses) -> "Engine":

@@ -91,9 +91,7 @@ def _stripped(
         widths, segment = np.diff(pieces.edges)[:, None], np.searchsorted(knots, pieces.edges[1:])
         is_open = columns >= first_open[rows]
         known = np.where(is_open, 0.0, rates[rows])
-        legs = OpenSegment(
-            pieces, known.T[segment] * widths, is_open.T[segment] * widths, losses[rows, column], coupon
-        )
+        legs = OpenSegment(pieces, known.T[segment] * widths, is_open.T[segment] * widths, losses[rows, column], coupon)
         roots = rising_roots(legs.upfronts, upfront, legs.rough_slopes(), pillar.tolerance(coupon, upfront))
         # The new hazard runs on to the end, unless a later quote replaces it.
         rates[rows] = known + is_open * roots.values[:, None]
@@ -141,8 +139,7 @@ class _QuoteTable:
     def listed(self, offending: Array) -> str:
         places = np.argwhere(offending)
         texts = [
-            f"{self.labels[row]} at {self._written(row, self.pillars[column])}"
-            for row, column in places[:_MOST_LISTED]
+            f"{self.labels[row]} at {self._written(row, self.pillars[column])}" for row, column in places[:_MOST_LISTED]
         ]
         return _joined(texts, len(places))
 

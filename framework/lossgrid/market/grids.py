@@ -12,9 +12,7 @@ from lossgrid.market.legs import decay_moments
 from lossgrid.market.schedule import Schedule
 
 
-def undated_schedule(
-    curve: DiscountCurve, start: float, maturity: float, frequency: int, time_steps: int
-) -> Schedule:
+def undated_schedule(curve: DiscountCurve, start: float, maturity: float, frequency: int, time_steps: int) -> Schedule:
     """Coupons count back from maturity. Losses are paid in the middle of their step."""
     # Round-off must not add a period of no length.
     periods = max(1, math.ceil((maturity - start) * frequency - 1e-9))

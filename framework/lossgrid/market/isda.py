@@ -90,9 +90,7 @@ class IsdaContract:
 
     def pieces(self, kinks: Array) -> Pieces:
         """The legs, cut at every observation, every jump of the forward rate, and these times."""
-        edges = np.unique(
-            np.concatenate(([self.start, self.maturity], self.observations, self.curve.kinks, kinks))
-        )
+        edges = np.unique(np.concatenate(([self.start, self.maturity], self.observations, self.curve.kinks, kinks)))
         edges = edges[(edges >= self.start) & (edges <= self.last_observation)]
         exponents = self.curve.exponent(edges)
         left, discounts = edges[:-1], np.exp(-exponents[:-1]) / self.numeraire

@@ -112,9 +112,7 @@ class Market(Terms):
         else:
             months = dates.tenor_months(when) if isinstance(when, str) else 12 * when
             if months is None or months % 3:
-                raise LossgridError(
-                    f"{when} is not a standard tenor. Give whole quarters, like 5Y or 6M, or a date."
-                )
+                raise LossgridError(f"{when} is not a standard tenor. Give whole quarters, like 5Y or 6M, or a date.")
             day = dates.standard_maturity(self.date, int(months))
         if day <= self.date:
             ends = f"the maturity {when}" + ("" if day == when else f", which is {day},")

@@ -95,9 +95,7 @@ def _helper(ql: Any, calendar: Any, terms: RateQuotes, kind: str, tenor: Any, ra
         return ql.DepositRateHelper(rate, tenor, lag, calendar, roll, False, day_count)
     if kind == "swaps":
         # On one curve a floating leg is worth par, whatever its own tenor and currency.
-        index = ql.IborIndex(
-            "lossgrid", ql.Period("3M"), lag, ql.USDCurrency(), calendar, roll, False, day_count
-        )
+        index = ql.IborIndex("lossgrid", ql.Period("3M"), lag, ql.USDCurrency(), calendar, roll, False, day_count)
         fixed = day_counts[terms.swap_day_count]
         return ql.SwapRateHelper(rate, tenor, calendar, terms.swap_frequency, roll, fixed, index)
     return ql.OISRateHelper(

@@ -24,9 +24,7 @@ class RateQuotes(TableSource):
     Give them inline, or as a table with the columns `tenor`, `rate` and perhaps `instrument`.
     """
 
-    deposits: Mapping[When, float] | None = parameter(
-        default=None, rate=True, doc="Simple deposit rates by tenor."
-    )
+    deposits: Mapping[When, float] | None = parameter(default=None, rate=True, doc="Simple deposit rates by tenor.")
     swaps: Mapping[When, float] | None = parameter(
         default=None, rate=True, doc="Par rates of fixed-for-floating swaps by tenor."
     )

@@ -44,9 +44,7 @@ class Book:
             return 1.0
         if of not in self._made:
             recovered = of == "recovery"
-            unit = (
-                steps.unit_for(self.names, recovered) if recovered or not self.loss_unit else self.loss_unit
-            )
+            unit = steps.unit_for(self.names, recovered) if recovered or not self.loss_unit else self.loss_unit
             limits.GRID_POINTS.check(self.largest(of) / unit, "portfolio.loss_unit")
             self._made[of] = unit
         return self._made[of]
@@ -54,11 +52,7 @@ class Book:
     def largest(self, of: Quantity) -> float:
         """The largest possible total."""
         if (of, "largest") not in self._made:
-            total = (
-                self.names.counts.sum()
-                if of == "count"
-                else steps.largest_total(self.names, of == "recovery")
-            )
+            total = self.names.counts.sum() if of == "count" else steps.largest_total(self.names, of == "recovery")
             self._made[of, "largest"] = float(total)
         return self._made[of, "largest"]
 

@@ -8,15 +8,26 @@ import numpy as np
 
 from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError
-from lossgrid.portfolio.name import ALTERNATIVES, Name
+from lossgrid.portfolio.name import ALTERNATIVES, Name, family
 from lossgrid.tables import Column, TableSource
 from lossgrid.terms.convert import keys_of
 from lossgrid.terms.values import When, as_when
 
-NUMBERS = ("count", "notional", "hazard", "pd", "pd_horizon", "spread", "coupon", "recovery", "lgd")
-NUMBERS += ("loading", "correlation", "defaulted")  # type: ignore[assignment]
+NUMBERS = (
+    "count",
+    "notional",
+    "hazard",
+    "pd",
+    "pd_horizon",
+    "spread",
+    "coupon",
+    "recovery",
+    "lgd",
+    "loading",
+    "correlation",
+    "defaulted",
+)
 TEXTS = ("name", "rating", "sector", "group")
-OBJECTS = ("loss", "copula")
 BY_TENOR = ("spreads", "upfronts")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x"), 1.0) | dict.fromkeys(("false", "no", "n", "0"), 0.0)
 
@@ -34,7 +45,9 @@ class Columns:
     def has(self, key: str) -> Array:
         """Which rows give the key."""
         if key in self.by_tenor:
-            return ~np.isnan(list(self.by_tenor[key].values())).all(axis=0)
+            return np.any([~np.isnan(quotes) for quotes in self.by_tenor[key].values()], axis=0) & np.ones(
+                self.size, bool
+            )
         if key not in self.values:
             return np.zeros(self.size, bool)
         column = self.values[key]
@@ -53,22 +66,26 @@ class Columns:
             places = "; ".join(self.place(int(row)) for row in wrong[:10])
             raise LossgridError(f"{places}{more}: {message}" if places else message)
 
-    def fill(self, defaults: Name) -> None:
-        """Give each row the defaults for the keys, or families of alternatives, that it lacks."""
+    def fill(self, defaults: Name) -> list[str]:
+        """Give each row the defaults for the keys that it lacks. Returns those that no row needed."""
+        unused = []
         for key in keys_of(Name):
-            if (value := getattr(defaults, key)) is None:
-                continue
-            family = next((keys for keys in ALTERNATIVES if key in keys), (key,))
-            rows = ~np.any([self.has(each) for each in family], axis=0)
-            if key in BY_TENOR:
-                for when, quote in value.items():
-                    self.by_tenor.setdefault(key, {}).setdefault(when, np.full(self.size, np.nan))[rows] = (
-                        quote
-                    )
-            elif key in NUMBERS:
-                self.values[key] = np.where(rows, float(value), self.numbers(key))
-            else:
-                self.values.setdefault(key, np.full(self.size, None))[rows] = _objects([value])
+            if (value := getattr(defaults, key)) is not None:
+                rows = ~np.any([self.has(each) for each in family(key)], axis=0)
+                self.put(key, value, rows)
+                unused += [] if rows.any() else [key]
+        return unused
+
+    def put(self, key: str, value: Any, rows: Array) -> None:
+        """Set a key in some rows, or blank it with None."""
+        if key in BY_TENOR:
+            quotes = self.by_tenor.setdefault(key, {}) if value else self.by_tenor.get(key, {})
+            for when in {**quotes, **(value or {})}:
+                quotes.setdefault(when, np.full(self.size, np.nan))[rows] = (value or {}).get(when, np.nan)
+        elif key in NUMBERS:
+            self.values[key] = np.where(rows, np.nan if value is None else value, self.numbers(key))
+        elif value is not None or key in self.values:
+            self.values.setdefault(key, np.full(self.size, None))[rows] = _objects([value])
 
 
 def _objects(values: Sequence[Any]) -> Array:
@@ -103,9 +120,8 @@ def from_table(source: TableSource, defaults: Name, skipped: Sequence[str]) -> C
     hidden -= mapped
 
     def column(key: str) -> Column:
-        family = next((keys for keys in ALTERNATIVES if key in keys), ())
         # A blank is fine if something else may stand in for it; rows left with nothing are refused later.
-        blank_ok = bool(family) or key in (*TEXTS, "defaulted") or getattr(defaults, key) is not None
+        blank_ok = len(family(key)) > 1 or key in (*TEXTS, "defaulted") or getattr(defaults, key) is not None
         kind: Any = "text" if key in (*TEXTS, "defaulted") else "integer" if key == "count" else "number"
         return Column(key, kind, keys_of(Name)[key].domain, blank_ok=blank_ok)
 
@@ -120,7 +136,7 @@ def from_table(source: TableSource, defaults: Name, skipped: Sequence[str]) -> C
         elif key == "defaulted":
             columns.values[key] = _flags(columns, values, _FLAGS)
         else:
-            columns.values[key] = values if key in NUMBERS else np.where(values == "", None, values)
+            columns.values[key] = values if key in NUMBERS else np.where(values == "", np.array(None), values)
     return columns
 
 

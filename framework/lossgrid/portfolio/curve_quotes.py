@@ -34,13 +34,9 @@ class CurveQuotes:
             coupons=self.coupons[rows],
         )
 
-    def curves(
-        self, names: Names, market: Market, floor: bool, expected: ExpectedLosses | None
-    ) -> HazardCurves:
+    def curves(self, names: Names, market: Market, floor: bool, expected: ExpectedLosses | None) -> HazardCurves:
         """With `expected`, bootstrapped names reprice under a loss law that depends on the factor."""
-        hazards = np.where(
-            np.isnan(self.hazards), self.flat_spreads / np.maximum(names.lgds, 1e-300), self.hazards
-        )
+        hazards = np.where(np.isnan(self.hazards), self.flat_spreads / np.maximum(names.lgds, 1e-300), self.hazards)
         rows = [np.flatnonzero(~np.isnan(hazards))]
         parts = [HazardCurves.flat(hazards[rows[0]])]
         for key, quotes in (("spreads", self.spreads), ("upfronts", self.upfronts)):
@@ -58,12 +54,8 @@ class CurveQuotes:
                     )
                 rows.append(own)
                 parts.append(curves)
-        return (
-            parts[0] if len(parts) == 1 else HazardCurves.stack(parts).take(np.argsort(np.concatenate(rows)))
-        )
+        return parts[0] if len(parts) == 1 else HazardCurves.stack(parts).take(np.argsort(np.concatenate(rows)))
 
 
-def correction(
-    expected: ExpectedLosses | None, names: Names
-) -> Callable[[HazardCurves, Array], Array] | None:
+def correction(expected: ExpectedLosses | None, names: Names) -> Callable[[HazardCurves, Array], Array] | None:
     return None if expected is None else lambda curves, times: expected(names, curves, times)

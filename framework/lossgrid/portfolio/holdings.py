@@ -55,9 +55,7 @@ def holdings(columns: Columns, ratings: Mapping[str, float] | None, from_table: 
         laws=laws,
         link=link,
         links=links,
-        loadings=np.where(
-            columns.has("loading"), columns.numbers("loading"), np.sqrt(columns.numbers("correlation"))
-        ),
+        loadings=np.where(columns.has("loading"), columns.numbers("loading"), np.sqrt(columns.numbers("correlation"))),
         sector=sector,
         sectors=sectors,
         group=group,
@@ -78,9 +76,7 @@ def _check_alternatives(columns: Columns, settled: Array, from_table: bool) -> N
     for keys in ALTERNATIVES:
         given = {key: rows for key in keys if (rows := columns.has(key)).any()}
         count = np.sum([np.zeros(columns.size, int), *given.values()], axis=0)
-        columns.refuse(
-            count > 1, f"{' and '.join(given)} are alternatives. List the unwanted ones in `ignore`."
-        )
+        columns.refuse(count > 1, f"{' and '.join(given)} are alternatives. List the unwanted ones in `ignore`.")
         if keys in (CURVE_KEYS, LOSS_KEYS):
             what = "default curve" if keys is CURVE_KEYS else "loss at default"
             message = f"the {what} is missing. Give one of: {', '.join(keys)}."
@@ -106,9 +102,7 @@ def _indexed(columns: Columns, key: str) -> tuple[Array, tuple[Any, ...]]:
 def _mean_loss(law: LossLaw) -> float:
     support, pmf = np.asarray(law.support(), float), mean_pmf(law)
     if support.shape != pmf.shape or not 0 <= support.min() <= support.max() <= 1:
-        raise LossgridError(
-            f"{law!r} needs one loss from 0 to 1 for each probability. Mend its support.", "loss"
-        )
+        raise LossgridError(f"{law!r} needs one loss from 0 to 1 for each probability. Mend its support.", "loss")
     return float(support @ pmf)
 
 
@@ -124,9 +118,7 @@ def _labels(columns: Columns) -> Array:
     return labels
 
 
-def _curve_quotes(
-    columns: Columns, ratings: Mapping[str, float] | None, lgds: Array, settled: Array
-) -> CurveQuotes:
+def _curve_quotes(columns: Columns, ratings: Mapping[str, float] | None, lgds: Array, settled: Array) -> CurveQuotes:
     pds = columns.numbers("pd")
     rating, names = _indexed(columns, "rating")
     for index, name in enumerate(names):
@@ -136,9 +128,7 @@ def _curve_quotes(
     if ratings:
         pds = np.where(rating >= 0, np.array([*(ratings[name] for name in names), np.nan])[rating], pds)
     quoted = np.any([columns.has(key) for key in ("spread", "spreads", "upfronts")], axis=0) & ~settled
-    columns.refuse(
-        quoted & (lgds == 0), "with no loss at default, a spread says nothing. Give `hazard` or `pd`."
-    )
+    columns.refuse(quoted & (lgds == 0), "with no loss at default, a spread says nothing. Give `hazard` or `pd`.")
     columns.refuse(columns.has("upfronts") & ~columns.has("coupon"), "upfronts need their `coupon`. Add it.")
     with np.errstate(divide="ignore", over="ignore"):
         from_pds = np.abs(np.log1p(-pds)) / columns.numbers("pd_horizon", 1)

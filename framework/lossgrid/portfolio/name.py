@@ -15,6 +15,11 @@ LOADING_KEYS = ("loading", "correlation")
 ALTERNATIVES = (CURVE_KEYS, LOSS_KEYS, LOADING_KEYS)
 
 
+def family(key: str) -> tuple[str, ...]:
+    """The key with its alternatives."""
+    return next((keys for keys in ALTERNATIVES if key in keys), (key,))
+
+
 # Without slots, so that Portfolio can inherit these keys beside those of a table.
 @attrs.frozen(kw_only=True, slots=False)
 class Name(Terms):

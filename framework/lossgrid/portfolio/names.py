@@ -44,10 +44,9 @@ class Names:
 
     def take(self, rows: Array) -> "Names":
         """Some of the rows."""
-        columns = attrs.asdict(self, recurse=False).items()
-        return Names(
-            **{key: value[rows] if isinstance(value, np.ndarray) else value for key, value in columns}
-        )
+        columns: Any = attrs.asdict(self, recurse=False, filter=lambda _, value: isinstance(value, np.ndarray))
+        taken: dict[str, Any] = {key: column[rows] for key, column in columns.items()}
+        return attrs.evolve(self, **taken)
 
     def row(self, label: str) -> int:
         """The row of a single name."""

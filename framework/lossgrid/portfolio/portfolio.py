@@ -9,6 +9,7 @@ from lossgrid import accuracy, limits
 from lossgrid.errors import LossgridError, inside, suggestion
 from lossgrid.market import HazardCurves, Market, match_index
 from lossgrid.portfolio import columns
+from lossgrid.portfolio.adjustment import Adjustment
 from lossgrid.portfolio.curve_quotes import ExpectedLosses, correction
 from lossgrid.portfolio.holdings import Holdings, holdings
 from lossgrid.portfolio.name import Name
@@ -47,9 +48,7 @@ class Portfolio(TableSource, Name):
 
     size: int | None = parameter(1, 1e15, default=None, doc="A number of identical names.")
     names: tuple[Name, ...] | None = parameter(default=None, doc="A list of names.")
-    ignore: tuple[str, ...] = parameter(
-        default=(), doc="Keys not to read from the file, though it has their headers."
-    )
+    ignore: tuple[str, ...] = parameter(default=(), doc="Keys not to read from the file, though it has their headers.")
     ratings: Mapping[str, float] | None = parameter(0, 1, default=None, doc="The `pd` of each rating.")
     loss_unit: float | None = parameter(
         0,
@@ -57,10 +56,9 @@ class Portfolio(TableSource, Name):
         exclusive="low",
         doc="The grid's mesh in currency; by default the losses' common divisor.",
     )
-    floor_hazards: bool = parameter(
-        default=False, doc="Floor a negative bootstrapped hazard at 0, with a warning."
-    )
+    floor_hazards: bool = parameter(default=False, doc="Floor a negative bootstrapped hazard at 0, with a warning.")
     index: IndexQuotes | None = parameter(default=None, doc="Index quotes to match the names' curves to.")
+    adjust: tuple[Adjustment, ...] = parameter(default=(), doc="Changes to all names or some, applied in order.")
     holdings: Holdings = attrs.field(init=False, eq=False, repr=False)
     #: Doubts about the file, which every result of this portfolio repeats.
     notes: tuple[str, ...] = attrs.field(init=False, eq=False, repr=False)
@@ -71,8 +69,12 @@ class Portfolio(TableSource, Name):
         from_table = source in ("file", "frame")
         with accuracy.collecting() as found:
             rows = self._table_rows() if from_table else self._listed_rows()
-        limits.ROWS.check(rows.size)
-        rows.fill(self)
+            limits.ROWS.check(rows.size)
+            for key in rows.fill(self):
+                accuracy.warn(f"portfolio.{key} changes nothing: it is a default, and every name has its own.")
+            for index, adjustment in enumerate(self.adjust):
+                with inside(f"adjust.{index}"):
+                    adjustment.apply(rows, self.ratings or {})
         object.__setattr__(self, "holdings", holdings(rows, self.ratings, from_table))
         object.__setattr__(self, "notes", accuracy.merged(found).warnings)
 

@@ -68,10 +68,11 @@ def integrate(
         allowances = tolerance / (2 * turn) * mass / pending[rows] + 1e-300
         allowances[(used + 2 * POINTS * pending)[rows] > (most_nodes if turn < _MOST_ROUNDS else 0)] = np.inf
 
-        cuts = list(pieces(*lows.shape, integrand.batch // POINTS))
+        cuts = list(pieces(len(lows), lows.shape[1], integrand.batch // POINTS))
         work = [_Piece(rows[i], outer.take(rows[i]), lows[i, j], highs[i, j], allowances[i]) for i, j in cuts]
         excess = np.empty(lows.shape)
-        for (i, j), (sums, errors, over) in zip(cuts, mapper(evaluate, work), strict=True):
+        for (i, j), (found, errors, over) in zip(cuts, mapper(evaluate, work), strict=True):
+            sums = Sums(*found)  # A saved piece comes back as a list.
             kernels.add_rows(totals.values, totals.errors, rows[i], sums.start, sums.values, errors)
             totals.count(sums)
             excess[i, j] = over

@@ -1,7 +1,7 @@
 """What the rules integrate, and what they give back."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import attrs
 import numpy as np
@@ -39,8 +39,7 @@ class Nodes:
         return Nodes(self.case, (*self.v, v[None]), v.shape[1])
 
 
-@attrs.frozen(eq=False)
-class Sums:
+class Sums(NamedTuple):
     """Weighted sums ``[panels, rules, HEAD + band]``; the band begins `start` places after the head."""
 
     start: int
@@ -89,15 +88,13 @@ class Totals:
 
     def count(self, sums: Sums) -> None:
         self.nodes += sums.nodes
-        self.engines |= sums.engines
+        self.engines = self.engines.union(sums.engines)
 
 
 def pieces(rows: int, panels: int, most: int) -> Iterator[tuple[slice, slice]]:
     """Cut a table of panels into even rectangles of at most `most`. The cut never depends on threads."""
     most = max(most, 1)
-    row_parts, panel_parts = (
-        (-(-rows // (most // panels)), 1) if panels <= most else (rows, -(-panels // most))
-    )
+    row_parts, panel_parts = (-(-rows // (most // panels)), 1) if panels <= most else (rows, -(-panels // most))
     for i in range(row_parts):
         for j in range(panel_parts):
             yield (

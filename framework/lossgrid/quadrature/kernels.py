@@ -105,9 +105,7 @@ def settle(sums: Array, allowances: Array, relative: float, cumulative: bool) ->
 
 
 @kernel
-def add_rows(
-    totals: Array, total_errors: Array, rows: Array, start: int, values: Array, errors: Array
-) -> None:
+def add_rows(totals: Array, total_errors: Array, rows: Array, start: int, values: Array, errors: Array) -> None:
     for i in range(len(rows)):
         total_errors[rows[i]] += errors[i]
         for j in range(values.shape[1]):

@@ -84,7 +84,8 @@ def integrate(
     for v, weights in points(direction, seed):
         cuts = [(r, i, j) for r in range(REPLICATES) for i, j in pieces(cases, v.shape[2], integrand.batch)]
         work = [_Piece(np.arange(cases)[i], v[:, r, j], weights[r, j]) for r, i, j in cuts]
-        for (r, i, _), found in zip(cuts, mapper(functools.partial(_evaluate, integrand), work), strict=True):
+        for (r, i, _), saved in zip(cuts, mapper(functools.partial(_evaluate, integrand), work), strict=True):
+            found = Sums(*saved)  # A saved piece comes back as a list.
             band = found.values[:, 0, HEAD:]
             sums[i, r, :HEAD] += found.values[:, 0, :HEAD]
             sums[i, r, HEAD + found.start : HEAD + found.start + band.shape[1]] += band

@@ -55,9 +55,7 @@ class Assembler:
         shared, blocks = layout(self.structure, question.book.names)
         shared -= len(question.pinned)
         if shared < 0:
-            raise LossgridError(
-                "this model has no factor that all names share. Leave it out.", "given.factor"
-            )
+            raise LossgridError("this model has no factor that all names share. Leave it out.", "given.factor")
         if blocks is None and not question.pools and question.counted is None:
             return Assembly(self._leaf(None, 0), shared, blocked=False)
 
@@ -70,16 +68,12 @@ class Assembler:
             for b, p in np.unique(np.c_[block, pool][wanted], axis=0)
         }
         used = sorted({b for b, _ in cells})
-        spanning = {
-            p for _, p in cells if question.pools and p >= 0 and sum(other == p for _, other in cells) > 1
-        }
+        spanning = {p for _, p in cells if question.pools and p >= 0 and sum(other == p for _, other in cells) > 1}
         tangled = any(p in spanning and sum(other == b for other, _ in cells) > 1 for b, p in cells)
         if blocks is None or flat or tangled:
             picks = {b: None if blocks is None else (*range(shared), shared + i) for i, b in enumerate(used)}
             leaves = [(p, self._leaf(rows, p, picks[b])) for (b, p), rows in cells.items()]
-            return Assembly(
-                self._pooled(leaves), shared + (0 if blocks is None else len(used)), blocked=False
-            )
+            return Assembly(self._pooled(leaves), shared + (0 if blocks is None else len(used)), blocked=False)
 
         plan = Plan(factors=1, tolerance=self.tolerance / (2 * len(used)), most_nodes=self.most_nodes)
         parts: list[tuple[int, Total]] = []
@@ -97,7 +91,7 @@ class Assembler:
             every = np.zeros(len(question.book.names), np.int64)
             return every if question.counted is None else np.where(question.counted, every, -1)
         pool = np.full(len(question.book.names), -1)
-        first = {}
+        first: dict[str, int] = {}
         for index, (each, rows) in enumerate(zip(question.pools, question.members, strict=True)):
             if first.setdefault(each.group, index) != index:
                 continue
@@ -113,20 +107,14 @@ class Assembler:
     def _leaf(self, rows: Array | None, pool: int, picks: tuple[int, ...] | None = None) -> Total:
         question = self.question
         payout = question.book.part("loss", rows)[2] if self.paying else None
-        return Leaf(
-            question.cohort(self.structure, rows, idle=pool < 0, picks=picks, payout=payout), question.engine
-        )
+        return Leaf(question.cohort(self.structure, rows, idle=pool < 0, picks=picks, payout=payout), question.engine)
 
     def _pooled(self, parts: list[tuple[int, Total]]) -> Total:
         """The sum of the parts, with those of each pool first added up and cut to its tranches."""
         pools, slices = self.question.pools, self.question.slices
         terms = [part for pool, part in parts if pool < 0 or not pools]
         for index in sorted({pool for pool, _ in parts if pool >= 0 and pools}):
-            own = [
-                amounts
-                for each, amounts in zip(pools, slices, strict=True)
-                if each.group == pools[index].group
-            ]
+            own = [amounts for each, amounts in zip(pools, slices, strict=True) if each.group == pools[index].group]
             length = max(map(len, own))
             amounts = np.sum([np.pad(each, (0, length - len(each)), mode="edge") for each in own], axis=0)
             terms.append(Slice(_added([part for pool, part in parts if pool == index]), amounts))

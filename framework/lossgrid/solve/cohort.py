@@ -63,9 +63,7 @@ class Cohort:
             likelihood, ruled_out = evidence.at(self.structure, self.names, v)
             likelihood, ruled_out = _flat(likelihood, 1, nodes)[0], _flat(ruled_out, len(q), nodes)
             past = np.repeat(self.times[:, nodes.case] >= evidence.times[:, None], nodes.width, axis=1)
-            stretch = np.where(
-                past & ~evidence.defaulted[:, None], 1 / np.maximum(1 - ruled_out, 1e-300), 0.0
-            )
+            stretch = np.where(past & ~evidence.defaulted[:, None], 1 / np.maximum(1 - ruled_out, 1e-300), 0.0)
             q = np.where(evidence.defaulted[:, None], past, np.clip((q - ruled_out) * stretch, 0, 1))
         chances = self.chances(steps, nodes)
         means, valid = kernels.means(
@@ -74,9 +72,7 @@ class Cohort:
         if not valid or (likelihood is not None and not np.isfinite(likelihood).all()):
             wrong = q[~((q >= -1e-12) & (q <= 1 + 1e-12))]
             what = f"a default probability of {wrong[0]}" if len(wrong) else "a density that is not finite"
-            raise LossgridError(
-                f"{self.structure!r} gives {what}. Mend the plugin, or change its parameters.", "model"
-            )
+            raise LossgridError(f"{self.structure!r} gives {what}. Mend the plugin, or change its parameters.", "model")
         losses = ConditionalLosses(
             q=q,
             counts=steps.counts,
@@ -116,10 +112,7 @@ class Cohort:
         plain = checked_pmf(part.law, np.array([0.5]))[order]
         u, v = self.u[part.rows][:, nodes.case, None], self.factors(nodes.v)
         edges = np.minimum(np.cumsum(plain), 1.0)
-        below = [
-            _flat(through(u * edge, v, part.names), len(u), nodes) * (edge if marginal else 1)
-            for edge in edges
-        ]
+        below = [_flat(through(u * edge, v, part.names), len(u), nodes) * (edge if marginal else 1) for edge in edges]
         bands = np.diff(below, axis=0, prepend=0.0)
         bands = bands if marginal else np.maximum(bands, 0)
         total = bands.sum(axis=0)
@@ -134,9 +127,7 @@ class Cohort:
             return self.u, self.names, self.names.counts.astype(float)
         order = np.argsort(self.u[:, -1])
         running = np.cumsum(self.names.counts[order])
-        rows = order[
-            np.searchsorted(running, (np.arange(_PROBED_GROUPS) + 0.5) * (running[-1] / _PROBED_GROUPS))
-        ]
+        rows = order[np.searchsorted(running, (np.arange(_PROBED_GROUPS) + 0.5) * (running[-1] / _PROBED_GROUPS))]
         u, counts = self.u[rows], np.full(len(rows), running[-1] / _PROBED_GROUPS)
         if self.evidence is not None:
             # The likelihood peaks where the probabilities of the observed events move.

@@ -37,9 +37,7 @@ def mixed(parts: list[tuple[float, Totals]], conditioned: bool) -> Estimate:
     ]
     mass = np.sum(shares, axis=0)
     if not mass.min() > 1e-280:
-        raise LossgridError(
-            "these events have no chance under this model. Change them, or the model.", "given"
-        )
+        raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
     values: Array = np.zeros(parts[0][1].values.shape)
     errors, deviations = np.zeros(len(mass)), []
     for (_, totals), own, share in zip(parts, masses, shares, strict=True):

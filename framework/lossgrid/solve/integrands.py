@@ -99,9 +99,7 @@ class ByName:
     def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
         from lossgrid.solve import kernels
 
-        payoffs = (
-            self.payoffs if self.payoffs.shape[2] == 1 else self.payoffs[:, :, np.repeat(rows, nodes.width)]
-        )
+        payoffs = self.payoffs if self.payoffs.shape[2] == 1 else self.payoffs[:, :, np.repeat(rows, nodes.width)]
         found = self.total.effects(nodes, payoffs, self.effect)
         weights, sums = _begin(found, np.zeros((HEAD, nodes.size)), weights, self.size)
         kernels.weigh_rows(found.values.reshape(self.size, -1), weights, sums, HEAD)

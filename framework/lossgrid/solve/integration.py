@@ -68,9 +68,7 @@ def _average(
         )
         assembly = assembler.assemble()
         integrand = integrand_of(assembly.total)
-        totals = _integrate(
-            question, assembly, integrand, tolerance, index, points[index] if points else None
-        )
+        totals = _integrate(question, assembly, integrand, tolerance, index, points[index] if points else None)
         if isinstance(integrand, ByName):
             totals, scales = _in_book_order(totals, integrand, len(question.book.names))
         parts.append((weight, totals))
@@ -78,7 +76,8 @@ def _average(
     known = None
     if not question.conditioned and isinstance(integrand, Law):
         known = (
-            sum(cohort.names.counts @ cohort.u for cohort in assembly.total.cohorts) / assembly.total.names
+            np.sum([np.einsum("g,gc->c", cohort.names.counts, cohort.u) for cohort in assembly.total.cohorts], axis=0)
+            / assembly.total.names
         )
     return attrs.evolve(estimate, errors=estimate.errors + _DROPPED, known_defaults=known), scales
 
@@ -128,9 +127,7 @@ def _integrate(
     product = affordable and (factors == 2 or (factors == 3 and engine.tolerance < 1e-5))
     if factors == 1 or (product if points is None else not points):
         most_nodes = engine.max_nodes or _ADAPTIVE_NODES
-        plan = nesting.Plan(
-            factors=factors, blocked=assembly.blocked, tolerance=tolerance, most_nodes=most_nodes
-        )
+        plan = nesting.Plan(factors=factors, blocked=assembly.blocked, tolerance=tolerance, most_nodes=most_nodes)
         return nesting.average(integrand, outer, plan, mapper)
 
     return sobol.integrate(

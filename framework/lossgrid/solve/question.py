@@ -103,9 +103,7 @@ class Question:
             limits.GRID_POINTS.check(top)
         return top
 
-    def cohort(
-        self, structure: FactorStructure, rows: Array | None, *, idle: bool = False, **extra: Any
-    ) -> Cohort:
+    def cohort(self, structure: FactorStructure, rows: Array | None, *, idle: bool = False, **extra: Any) -> Cohort:
         """Some groups, or all. Idle ones add nothing to the total, but are evidence."""
         names, _, steps = self.book.part(self.of, rows)
         own = slice(None) if rows is None else rows

@@ -32,9 +32,7 @@ def law(question: Question, paths: int, size: int, payoffs: Array | None = None)
     return attrs.evolve(estimate, errors=np.maximum(estimate.errors, 3 / paths))
 
 
-def _batch(
-    question: Question, paths: int, size: int, payoffs: Array | None, seed: np.random.SeedSequence
-) -> Array:
+def _batch(question: Question, paths: int, size: int, payoffs: Array | None, seed: np.random.SeedSequence) -> Array:
     rng, names = np.random.default_rng(seed), question.book.names
     options = branches(question.structure)
     shares = np.array([weight for weight, _ in options])
@@ -74,9 +72,7 @@ def _draw(question: Question, structure: FactorStructure, paths: int, rng: np.ra
         u[own] = structure.inverse(_uniform(rng, (len(own), 1, paths)), v, names)[:, 0]
         state[own] = structure.state(v, names)[:, 0]
         if evidence is not None and (seen := group[own][evidence.defaulted[group[own]]]).size:
-            weights *= structure.density(evidence.u[seen, None, None], v, book.names.take(seen)).prod(axis=0)[
-                0
-            ]
+            weights *= structure.density(evidence.u[seen, None, None], v, book.names.take(seen)).prod(axis=0)[0]
     if evidence is not None:
         known = evidence.defaulted[group]
         weights *= (u[~known] >= evidence.u[group[~known], None]).all(axis=0)
@@ -85,9 +81,7 @@ def _draw(question: Question, structure: FactorStructure, paths: int, rng: np.ra
     time = book.curves.take(group[name]).default_time(u[name, path, None])[:, 0] if len(name) else np.zeros(0)
     if evidence is not None:
         time = np.where(evidence.defaulted[group[name]], evidence.times[group[name]], time)
-    return _Defaults(
-        weights=weights, path=path, group=group[name], time=time, u=u[name, path], state=state[name, path]
-    )
+    return _Defaults(weights=weights, path=path, group=group[name], time=time, u=u[name, path], state=state[name, path])
 
 
 def _uniform(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

@@ -121,9 +121,7 @@ class Leaf(Total):
             scale, marks = q, marks * steps.steps[:, None]
             linear = np.add.reduceat(marks, steps.starts[:-1], axis=0)
         else:
-            scale, marks = (
-                self._slope(nodes, state.stretch, effect) if effect != "default" else self._jump(q, marks)
-            )
+            scale, marks = self._slope(nodes, state.stretch, effect) if effect != "default" else self._jump(q, marks)
             linear = steps.means(marks)
         values, engines = np.empty((len(payoffs) + 1, *q.shape)), frozenset[str]()
         np.multiply(linear[steps.law], scale, out=values[-1])
@@ -140,9 +138,7 @@ class Leaf(Total):
         cohort = self.cohort
         scale = cohort.slope(nodes) if stretch is None else cohort.slope(nodes) * stretch
         if effect == "paying_slope" and (payout := cohort.payout) is not None:
-            scale = (
-                scale * payout.unit * payout.means(cohort.chances(payout, nodes, marginal=True))[payout.law]
-            )
+            scale = scale * payout.unit * payout.means(cohort.chances(payout, nodes, marginal=True))[payout.law]
         return scale, cohort.chances(cohort.steps, nodes, marginal=True)
 
     def _jump(self, q: Array, chances: Array) -> tuple[Array, Array]:

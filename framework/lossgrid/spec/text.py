@@ -62,9 +62,7 @@ def check_nesting(tree: object) -> None:
         if not branches:
             return
         level = [
-            child
-            for node in branches.values()
-            for child in (node.values() if isinstance(node, Mapping) else node)
+            child for node in branches.values() for child in (node.values() if isinstance(node, Mapping) else node)
         ]
     raise _too_deep()
 
@@ -84,9 +82,7 @@ def _parse_toml(text: str, name: str) -> Any:
         place = _TOML_PLACE.fullmatch(str(error))
         cause = place[1] if place else str(error)
         lines = text.rstrip("\n").split("\n")
-        line, column = (
-            (int(place[2]), int(place[3])) if place and place[2] else (len(lines), len(lines[-1]) + 1)
-        )
+        line, column = (int(place[2]), int(place[3])) if place and place[2] else (len(lines), len(lines[-1]) + 1)
         if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
             cause += ". This key or table is given twice"
         raise _syntax_error(text, name, line, column, cause, _TOML_HINTS) from None

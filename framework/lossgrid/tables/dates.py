@@ -25,9 +25,7 @@ _MONTH_NAMES = (
     "december dezember décembre",
 )
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? ")
-_CLOCK = re.compile(
-    r"(?:t|,? )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
-)
+_CLOCK = re.compile(r"(?:t|,? )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b(?: of\b)?")
 _PARTS = re.compile(r"([0-9]+|[^\W\d_]+)[-/., ]*([0-9]+|[^\W\d_]+)[-/., ']*([0-9]+)\.?")
 _SHORT_YEARS_FROM = 1970

@@ -41,9 +41,7 @@ def _split_unquoted(text: str, separator: str) -> Grid:
     widths = np.array([line.count(separator) for line in text.split("\n")]) + 1
     cells = text.replace("\n", separator).split(separator)
     cells.append("")
-    return Grid(
-        object_array(cells), np.cumsum(widths) - widths, widths, np.arange(len(widths)) + 1, separator
-    )
+    return Grid(object_array(cells), np.cumsum(widths) - widths, widths, np.arange(len(widths)) + 1, separator)
 
 
 def _numbered_rows(text: str, where: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -80,9 +78,7 @@ def _find_separator(text: str, header_score: HeaderScore) -> str:
     scores = {mark: _best_score(lines, mark, header_score) for mark in _SEPARATORS}
     best = max(scores.values())
     candidates = [mark for mark in _SEPARATORS if scores[mark] == best and agreeing[mark]]
-    if best < 2 <= _best_score(lines, " ", header_score) and not any(
-        agreeing[m] == len(lines) for m in scores
-    ):
+    if best < 2 <= _best_score(lines, " ", header_score) and not any(agreeing[m] == len(lines) for m in scores):
         return " "
     if not candidates:
         numbers_only = all(re.fullmatch(r"[-+.\deE ]+", line) for line in lines)

@@ -48,9 +48,7 @@ def as_frame(given: Any) -> Frame | None:
     if not columns:
         raise LossgridError(f"it has no columns. {_ACCEPTED}", "frame")
     if len({len(column) for column in columns}) > 1:
-        lengths = ", ".join(
-            f"{name} has {len(column)}" for name, column in zip(headers, columns, strict=True)
-        )
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in zip(headers, columns, strict=True))
         raise LossgridError(f"the columns differ in length: {lengths}.", "frame")
     digest = hashlib.sha256(ascii((headers, len(index), len(columns[0]))).encode())
     for column in columns:

@@ -16,9 +16,7 @@ from lossgrid.tables.request import Request
 from lossgrid.tables.tenors import tenor_in
 
 _TITLE_ROWS = 50
-_NOTE = re.compile(
-    r"# |(?:sources?|notes?|quelle) ?:|(?:generated|exported|printed) (?:on|by|at|from|\d)", re.I
-)
+_NOTE = re.compile(r"# |(?:sources?|notes?|quelle) ?:|(?:generated|exported|printed) (?:on|by|at|from|\d)", re.I)
 _FIX = "Set `header_row` to the headers' row number, or to 0 if there are none."
 
 
@@ -30,9 +28,7 @@ def body_of(grid: Grid, where: str, request: Request, header_row: int | None) ->
     data = grid if header is None else grid.take(slice(header + 1, None))
     headers = [""] * int(np.bincount(data.widths).argmax()) if header is None else grid.texts(header)
     if header is not None and not all(headers):
-        data = _without_stray_rows(
-            data, [*(at for at, text in enumerate(headers) if text), *request.positions]
-        )
+        data = _without_stray_rows(data, [*(at for at, text in enumerate(headers) if text), *request.positions])
     return Body(
         where=where,
         headers=headers,

@@ -92,9 +92,7 @@ def _matrix(body: Body, used: list[int], decimal: str | None, *, labelled: bool)
         used, top = used[1:], top[1:]
     if not used:
         raise LossgridError(f"{body.where} holds no numbers. If it does, set `separator`.")
-    table = Table(
-        where=body.where, values={}, row_numbers=body.row_numbers, labels=side if labelled else None
-    )
+    table = Table(where=body.where, values={}, row_numbers=body.row_numbers, labels=side if labelled else None)
     values = _numbers(body, used, decimal, table)
     # A frame's default headers count its columns and name nothing.
     named = any(top) and (top != [str(position) for position in range(len(top))] or top == side.tolist())

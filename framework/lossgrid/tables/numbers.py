@@ -21,9 +21,7 @@ _NOT_WHOLE = Cause("is not a whole number.")
 _UNSAVED_FORMULA = Cause("is a formula with no saved value. Open the file in a spreadsheet and save it.")
 
 
-def read_numbers(
-    cells: Array, column: Column, unit: str | None, mark: str | None
-) -> tuple[Array, dict[int, Cause]]:
+def read_numbers(cells: Array, column: Column, unit: str | None, mark: str | None) -> tuple[Array, dict[int, Cause]]:
     """Values, NaN where blank or bad, and the causes of the bad ones. `unit` is that of bare numbers."""
     power = POWERS[unit or "decimal"]
     causes: dict[int, Cause] = {}
@@ -88,9 +86,7 @@ def _read_plain(cells: Array, power: int, mark: str | None) -> Array | None:
         return None
 
 
-def _read_each(
-    cells: Array, power: int, mark: str | None, causes: dict[int, Cause]
-) -> tuple[Array, Array, str | None]:
+def _read_each(cells: Array, power: int, mark: str | None, causes: dict[int, Cause]) -> tuple[Array, Array, str | None]:
     """Values, which of them carry their own unit, and one such unit that is written in a cell."""
     values, stated = [math.nan] * len(cells), [False] * len(cells)
     written_unit = currency = None
@@ -124,8 +120,7 @@ def _digits(numeral: Numeral, mark: str | None) -> str | Cause:
     point, comma = numeral.with_point, numeral.with_comma
     if mark:
         return (point if mark == "." else comma) or Cause(
-            f"is not a number with a decimal {_MARK_NAMES[mark]}, which this table uses. "
-            "Correct it, or set `decimal`."
+            f"is not a number with a decimal {_MARK_NAMES[mark]}, which this table uses. Correct it, or set `decimal`."
         )
     if point and point == comma:
         return point

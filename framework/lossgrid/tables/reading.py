@@ -36,16 +36,12 @@ class Reading:
 
     def table(self, tolerant: bool = False) -> Table:
         body = self.body
-        mark = decimal_mark(
-            body, [entry.position for entry in self.found if entry.column.numeric], self.decimal
-        )
+        mark = decimal_mark(body, [entry.position for entry in self.found if entry.column.numeric], self.decimal)
         values, faults = {}, []
         for entry in self.found:
             values[entry.column.key], bad = self._column(entry, mark)
             faults += bad
-        everything = Table(
-            where=body.where, values=values, row_numbers=body.row_numbers, labels=self._labels(values)
-        )
+        everything = Table(where=body.where, values=values, row_numbers=body.row_numbers, labels=self._labels(values))
         wanted = np.zeros(len(everything), dtype=bool)
         wanted[self.kept] = True
         # A fault of a whole row explains those of its cells.

@@ -26,9 +26,7 @@ def as_columns(given: Mapping[Any, Any], *, nested: bool = False) -> Mapping[str
             elif isinstance(value, int | np.integer) and not isinstance(value, bool) and 1 <= value < 2**31:
                 entries[str(key)] = int(value)
             else:
-                raise LossgridError(
-                    f"{shown(value)} is not a column. Give its header, or its position from 1."
-                )
+                raise LossgridError(f"{shown(value)} is not a column. Give its header, or its position from 1.")
     return FrozenDict(entries)
 
 
@@ -148,9 +146,7 @@ class Request:
         given = self.units.get(column.key) or self.units.get(column.key.partition(".")[0])
         written = name_and_unit(header)[1]
         if written and given not in (None, written, "decimal"):
-            message = (
-                f'this is "{given}", but the header {shown(header)} says {written}. Correct one of them.'
-            )
+            message = f'this is "{given}", but the header {shown(header)} says {written}. Correct one of them.'
             raise LossgridError(message, f"units.{column.key}")
         return given or written
 

@@ -139,9 +139,7 @@ class TableSource(Terms):
 
             grid = read_sheet(data, name, self.sheet)
         else:
-            text = decode(
-                data, name, 'Save it as CSV in UTF-8, or set `encoding`, like "cp1250".', self.encoding
-            )
+            text = decode(data, name, 'Save it as CSV in UTF-8, or set `encoding`, like "cp1250".', self.encoding)
             grid = split(text, name, self.separator, header_score)
         return grid.take(self._not_skipped(grid.row_numbers))
 

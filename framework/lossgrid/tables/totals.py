@@ -43,9 +43,7 @@ def _named_total(texts: Array, index: int, numbers: Sequence[Array]) -> bool:
 
 def _unnamed_total(captions: Sequence[Array], numbers: Sequence[Array]) -> bool:
     with np.errstate(all="ignore"):
-        sums = sum(
-            bool(v[-1] and _close(np.nansum(v[:-1]), v[-1]) and v[-1] > np.max(v[:-1])) for v in numbers
-        )
+        sums = sum(bool(v[-1] and _close(np.nansum(v[:-1]), v[-1]) and v[-1] > np.max(v[:-1])) for v in numbers)
     gap = any(not texts[-1] and texts[-2] for texts in captions) or any(_stands_blank(v, -1) for v in numbers)
     return (sums > 0 and gap) or (sums == len(numbers) > 1 and len(numbers[0]) > 3)
 

@@ -90,9 +90,7 @@ def _candidate_sheets(archive: zipfile.ZipFile, where: str, sheet: str | None) -
         return {named[0]: parts[named[0]]}
     filled = [name for name in visible if next(_cells(archive, parts[name]), None)]
     if not filled:
-        raise LossgridError(
-            f"{where} is empty, or its data is on a hidden sheet. If so, name it with `sheet`."
-        )
+        raise LossgridError(f"{where} is empty, or its data is on a hidden sheet. If so, name it with `sheet`.")
     return {name: parts[name] for name in filled}
 
 

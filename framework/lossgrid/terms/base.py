@@ -19,9 +19,7 @@ class _Checked(abc.ABCMeta):
         if positional:
             names = [field.alias for field in attrs.fields(cls) if field.init and not field.kw_only]
             if len(positional) > len(names) or given.keys() & names[: len(positional)]:
-                raise LossgridError(
-                    f"give the arguments of {cls.__name__} once each, by name: {', '.join(keys)}."
-                )
+                raise LossgridError(f"give the arguments of {cls.__name__} once each, by name: {', '.join(keys)}.")
             given = dict(zip(names, positional, strict=False)) | given
         arguments = cls.resolve_extra_keys(converted(cls, given, _NO_SPEC))
         for name, key in keys.items():
@@ -31,9 +29,7 @@ class _Checked(abc.ABCMeta):
         for name, key in keys.items():
             if isinstance(sibling := key.domain.shares, str) and (shares := getattr(made, name)) is not None:
                 if len(shares) != (needed := len(getattr(made, sibling))):
-                    raise LossgridError(
-                        f"there are {len(shares)} for {needed} {sibling}. Give one for each.", name
-                    )
+                    raise LossgridError(f"there are {len(shares)} for {needed} {sibling}. Give one for each.", name)
         return made
 
 

@@ -60,7 +60,8 @@ def keys_of(cls: type) -> dict[str, Key]:
 
 def converted(cls: type, given: Mapping[Any, Any], context: Context) -> dict[str, Any]:
     """Checked constructor arguments. A class's `extra_keys` pass through as they are."""
-    keys, extra = keys_of(cls), getattr(cls, "extra_keys", tuple)()
+    keys = keys_of(cls)
+    extra: tuple[str, ...] = getattr(cls, "extra_keys", tuple)()
     arguments = {}
     for name, value in given.items():
         if name in keys:
@@ -207,9 +208,7 @@ def _choice(value: Any, choices: Iterable[Any]) -> Any:
         for choice in choices:
             if value == choice:
                 return choice
-    raise LossgridError(
-        f"{shown(value)} is not valid. {suggestion(shown(value).strip(chr(39)), map(str, choices))}"
-    )
+    raise LossgridError(f"{shown(value)} is not valid. {suggestion(shown(value).strip(chr(39)), map(str, choices))}")
 
 
 def _function(value: Any) -> Any:

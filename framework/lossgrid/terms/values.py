@@ -41,9 +41,7 @@ def as_number(value: object) -> float:
     if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value.strip().lower())):
         # Decimal keeps "7%" equal to 0.07, which 7 * 0.01 is not.
         value = Stated(Decimal(match[1]).scaleb(-2 if match[2] == "%" else -4))
-    if type(value) is not float and (
-        isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal)
-    ):
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal)):
         raise LossgridError(f'{shown(value)} is not a number. Write it like 0.03, "3%" or "58bp".')
     try:
         number = value if isinstance(value, Stated) else float(value)

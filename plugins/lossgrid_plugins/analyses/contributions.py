@@ -30,9 +30,7 @@ class Contributions(AtHorizon):
             figures["by_sector"] = _summed(names.sectors, names.sector, shares)
         if names.groups:
             # A name in several groups counts once, under their joined names, so that the shares still add up.
-            figures["by_group"] = _summed(
-                [" + ".join(groups) for groups in names.groups], names.group, shares
-            )
+            figures["by_group"] = _summed([" + ".join(groups) for groups in names.groups], names.group, shares)
         return figures
 
 
@@ -43,9 +41,7 @@ def _labelled(labels: Iterable[str], shares: Mapping[str, Array]) -> dict[str, d
 def _summed(labels: Sequence[str], index: Array, shares: Mapping[str, Array]) -> dict[str, dict[str, float]]:
     if (index < 0).any():
         labels, index = [*labels, "(none)"], np.where(index < 0, len(labels), index)
-    return _labelled(
-        labels, {measure: np.bincount(index, values, len(labels)) for measure, values in shares.items()}
-    )
+    return _labelled(labels, {measure: np.bincount(index, values, len(labels)) for measure, values in shares.items()})
 
 
 TYPES = {"contributions": Contributions}

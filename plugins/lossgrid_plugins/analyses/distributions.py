@@ -11,9 +11,7 @@ from lossgrid_plugins.analyses._horizon import AtHorizon
 
 @attrs.frozen(kw_only=True)
 class _Law(AtHorizon):
-    levels: tuple[float, ...] = parameter(
-        0, 1, default=(), exclusive="both", doc="Confidence levels of VaR and ES."
-    )
+    levels: tuple[float, ...] = parameter(0, 1, default=(), exclusive="both", doc="Confidence levels of VaR and ES.")
 
     def _measures(self, law: Distribution) -> dict[str, Any]:
         var = [law.var(level) for level in self.levels]
@@ -45,9 +43,7 @@ class LossDistribution(_Law):
             known = f"Choose from: {', '.join(products)}." if products else "The spec has none."
             raise LossgridError(f"{self.of!r} is not a product. {known}", "of")
         if self.of is not None and self.large_pool:
-            raise LossgridError(
-                "the large-pool limit is that of the portfolio. Remove it, or `of`.", "large_pool"
-            )
+            raise LossgridError("the large-pool limit is that of the portfolio. Remove it, or `of`.", "large_pool")
 
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         if self.of is not None:

@@ -18,9 +18,7 @@ _FIRST_EDGES = np.concatenate([np.arange(0, 4, 0.25), np.arange(4, 8), 8 * 1.5 *
 class Curve:
     """Fits a rising function from `start` to `end`, and continues it beyond them in straight lines."""
 
-    def __init__(
-        self, function: Callable[[Array], Array], start: float, end: float, tolerance: float
-    ) -> None:
+    def __init__(self, function: Callable[[Array], Array], start: float, end: float, tolerance: float) -> None:
         starts, widths, values, coefficients = _fit(function, start, end, tolerance)
         lines = np.zeros((2, _DEGREE + 3))
         lines[:, 0], lines[:, 1] = (start, end), 1
@@ -29,9 +27,7 @@ class Curve:
         fitted = np.column_stack([starts + widths / 2, 2 / widths, coefficients])
         self._pieces = np.ascontiguousarray(np.concatenate([lines[:1], fitted, lines[1:]]))
         self._edges = np.concatenate([[-np.inf], starts, [end, np.inf]])
-        self._levels = np.maximum.accumulate(
-            np.concatenate([[-np.inf], values[:, 0], [lines[1, -1], np.inf]])
-        )
+        self._levels = np.maximum.accumulate(np.concatenate([[-np.inf], values[:, 0], [lines[1, -1], np.inf]]))
 
     def in_place(self, w: Array) -> Array:
         """The log-odds at w, which is overwritten if its layout allows."""

@@ -75,9 +75,7 @@ def from_density(log_density: Callable[[Array], Array], support: tuple[float, fl
         return np.log(below) - np.log(above)
 
     if not abs((mass := tails(np.array([end]))[0][0]) - 1) < 1e-7:
-        raise LossgridError(
-            f"this law's density integrates to {mass:.9g}. Use a law with a smoother density."
-        )
+        raise LossgridError(f"this law's density integrates to {mass:.9g}. Use a law with a smoother density.")
     # In a power tail a density may underflow long before the probability does. Stop short of that.
     with np.errstate(all="ignore"):
         sound = grid[(np.abs(grid) <= 8) | (log_density(np.sinh(grid)) > -660)]

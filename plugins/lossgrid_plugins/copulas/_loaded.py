@@ -19,9 +19,7 @@ class Loaded(Copula):
     """A family whose link is a step at a loading of ±1."""
 
     loading: float | None = parameter(-1, 1, default=None, doc="Correlation between a name and the factor.")
-    correlation: float | None = parameter(
-        0, 1, default=None, doc="Correlation between two names: the loading squared."
-    )
+    correlation: float | None = parameter(0, 1, default=None, doc="Correlation between two names: the loading squared.")
 
     def __attrs_post_init__(self) -> None:
         self.one_of("loading", "correlation")

@@ -24,9 +24,7 @@ class StandardLaw(Terms):
     alpha: float | None = parameter(
         0, exclusive="low", default=None, doc="For nig: the steepness of the tails; smaller is fatter."
     )
-    beta: float | None = parameter(
-        default=None, doc="For nig: the skew, smaller in size than alpha; 0 if left out."
-    )
+    beta: float | None = parameter(default=None, doc="For nig: the skew, smaller in size than alpha; 0 if left out.")
 
     def __attrs_post_init__(self) -> None:
         for name in ("dof", "alpha", "beta"):

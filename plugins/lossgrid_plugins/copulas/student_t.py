@@ -18,9 +18,7 @@ class StudentT(Elliptical):
     This is not the classic t copula of all names, which is the structure ``multivariate_t``.
     """
 
-    dof: float = parameter(
-        0, exclusive="low", doc="Degrees of freedom, whole or not; fewer fatten the tails."
-    )
+    dof: float = parameter(0, exclusive="low", doc="Degrees of freedom, whole or not; fewer fatten the tails.")
 
     # Quantiles are held as their w of `_student`, and exp(|w|) is cancelled before it can overflow.
 

@@ -19,9 +19,7 @@ BLOCK = 24
 
 
 @kernel
-def windows(
-    q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array
-) -> tuple[Array, Array]:
+def windows(q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array) -> tuple[Array, Array]:
     """The first and last total between which each node has its mass, by Bennett's and Maurer's bounds."""
     groups, nodes = q.shape
     columns = chances.shape[1]
@@ -204,7 +202,8 @@ def wrap(payoff: Array, begin: int, lows: Array, highs: Array, out: Array) -> No
 @kernel
 def divide_out(
     q: Array, counts: Array, law: Array, starts: Array, kind: Array, chances: Array, marks: Array, relative: bool,
-    distinct: Array, tiles: Array, frequencies: Array, roots: Array, weighted: Array, x: Array, y: Array, ratio: Array, out: Array,
+    distinct: Array, tiles: Array, frequencies: Array, roots: Array,
+    weighted: Array, x: Array, y: Array, ratio: Array, out: Array,
 ) -> None:  # fmt: skip
     """Add to out[payoff × groups + group] the real part of Σ weighted × (marks' transform) / (1 + q·x).
 

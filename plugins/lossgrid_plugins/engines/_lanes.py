@@ -41,9 +41,7 @@ def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == _lanes:
         return value
     number = context.cast(builder, value, kind, types.float64)
-    return _shuffled(
-        builder, builder.insert_element(ir.Constant(_VECTOR, None), number, _INDEX(0)), [0] * LANES
-    )
+    return _shuffled(builder, builder.insert_element(ir.Constant(_VECTOR, None), number, _INDEX(0)), [0] * LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -81,9 +79,7 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
 @intrinsic
 def every(typing: Any, value: Any) -> Any:
     """The same number in every lane."""
-    return _lanes(value), lambda context, builder, signature, arguments: _vector(
-        context, builder, arguments[0], value
-    )
+    return _lanes(value), lambda context, builder, signature, arguments: _vector(context, builder, arguments[0], value)
 
 
 @intrinsic

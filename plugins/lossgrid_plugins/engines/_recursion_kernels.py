@@ -166,9 +166,7 @@ def keep_prefixes(
             if left == 1 and b - a == 1:
                 high, names = add_name(pmf, low, high, end, p, steps[a]), 1
             else:
-                length, names = next_taps(
-                    taps, offsets, p, max(left - 1, 1), steps, chances, a, b, node, size
-                )
+                length, names = next_taps(taps, offsets, p, max(left - 1, 1), steps, chances, a, b, node, size)
                 high = convolve(pmf, low, high, end, taps, offsets, length)
             low, high = trim(pmf, low, high, negligible)
             left -= names

@@ -40,9 +40,7 @@ def _costs(losses: ConditionalLosses) -> tuple[float, float]:
     nodes, counts, starts = losses.q.shape[1], losses.counts, losses.starts
     picks = np.linspace(0, nodes - 1, 7).astype(int)[1:-1]
     q = np.ascontiguousarray(losses.q[:, picks])
-    chances = (
-        losses.chances if losses.chances.shape[1] == 1 else np.ascontiguousarray(losses.chances[:, picks])
-    )
+    chances = losses.chances if losses.chances.shape[1] == 1 else np.ascontiguousarray(losses.chances[:, picks])
     lows, highs = kernels.windows(q, counts, losses.law, starts, losses.steps, chances)
     widths, atoms = highs + 1.0 - lows, np.diff(starts)[losses.law]
 
@@ -57,9 +55,7 @@ def _costs(losses: ConditionalLosses) -> tuple[float, float]:
     # The band grows as names are added, like the root of their share of the variance.
     largest = losses.steps[starts[losses.law + 1] - 1].astype(float)
     grown = np.cumsum(counts * largest**2)
-    band = np.minimum(
-        widths.mean() * np.sqrt((grown - largest**2 * counts / 2) / max(grown[-1], 1)), losses.size
-    )
+    band = np.minimum(widths.mean() * np.sqrt((grown - largest**2 * counts / 2) / max(grown[-1], 1)), losses.size)
     passes = np.where(atoms > 1, counts * (atoms + 1), counts + 1)
     first = 1 + int(atoms[0] == 1 and counts[0] <= 512)
     recursion = _TAP * float((passes * band)[first - 1 :].sum()) + _ROW * 20 * min(widths.mean(), losses.size)

@@ -90,9 +90,7 @@ class _Run:
         from lossgrid_plugins.engines import _dft_kernels as kernels
 
         spectra = scratch(len(self.tiles) * len(self.frequencies), 2 * LANES)
-        kernels.transform(
-            *self.names, *self.waves, scratch(len(self.tiles) * kernels.BLOCK, 2 * LANES), spectra
-        )
+        kernels.transform(*self.names, *self.waves, scratch(len(self.tiles) * kernels.BLOCK, 2 * LANES), spectra)
         return spectra
 
     def by_node(self, spectra: Array) -> Array:

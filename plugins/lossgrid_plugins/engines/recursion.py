@@ -31,7 +31,7 @@ class Recursion(Engine):
         pmf, taps, negligible = _workspace(losses)
         kept, value = scratch(min(groups * losses.size, _MOST_KEPT_ROWS)), scratch(losses.size + 1)
         bands, out = np.zeros((groups, 3), np.int64), np.empty((len(payoffs), *losses.q.shape))
-        sizes = losses.size - np.argmax(payoffs.any(axis=2)[:, ::-1], axis=1)
+        sizes = losses.size - np.argmax(np.abs(payoffs).max(axis=2)[:, ::-1] > 0, axis=1)
         for node in tiles(losses.q.shape[1]):
             if not kernels.keep_prefixes(*given, node, pmf, taps, negligible, kept, bands):
                 raise LossgridError(

@@ -5,7 +5,5 @@ from lossgrid import LossgridError
 
 def check_strikes(attachment: float, detachment: float) -> None:
     if detachment <= attachment:
-        message = (
-            f"{detachment:g} is not above the attachment, {attachment:g}. Swap them, or widen the tranche."
-        )
+        message = f"{detachment:g} is not above the attachment, {attachment:g}. Swap them, or widen the tranche."
         raise LossgridError(message, "detachment")

@@ -40,9 +40,7 @@ class CDOSquared(Product):
     def _strikes(self, model: Model) -> tuple[list[tuple[str, float, float]], tuple[float, float]]:
         """The inner tranches and the outer one, in currency."""
         if model.portfolio.settled_count:
-            raise LossgridError(
-                "a CDO-squared takes no settled defaults. Remove them, and lower the inner strikes."
-            )
+            raise LossgridError("a CDO-squared takes no settled defaults. Remove them, and lower the inner strikes.")
         names, pools = model.names, []
         for index, inner in enumerate(self.tranches):
             try:

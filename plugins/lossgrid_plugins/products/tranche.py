@@ -44,9 +44,7 @@ class Tranche(Product):
     @classmethod
     def price_all(cls, products: Sequence[Self], model: Model) -> list[Price]:
         profiles = cls._profiles(products, model, [each.schedule(model.market).times for each in products])
-        return [
-            each.price_of(profile, model.market) for each, profile in zip(products, profiles, strict=True)
-        ]
+        return [each.price_of(profile, model.market) for each, profile in zip(products, profiles, strict=True)]
 
     @classmethod
     def _profiles(cls, tranches: Sequence[Self], model: Model, times: Sequence[Array]) -> list[Profile]:
@@ -57,9 +55,7 @@ class Tranche(Product):
         losses = model.expected_layers(grid, loss_layers)
         written_down, errors = losses.values.copy(), losses.errors.copy()
         if amortized := [index for index, each in enumerate(tranches) if each.amortize]:
-            recoveries = model.expected_layers(
-                grid, [recovery_layers[index] for index in amortized], of="recovery"
-            )
+            recoveries = model.expected_layers(grid, [recovery_layers[index] for index in amortized], of="recovery")
             written_down[:, amortized] += recoveries.values
             errors[:, amortized] += recoveries.errors
         profiles = []

@@ -16,13 +16,9 @@ def check(names: Names, default: Copula | None) -> None:
     for rows, link in names.by_link:
         label = names.labels[rows][0]
         if isinstance(link, tuple) and len(link) != 1:
-            raise LossgridError(
-                f'{label!r} has a list of copulas, which only type = "vine" takes. Give it one.'
-            )
+            raise LossgridError(f'{label!r} has a list of copulas, which only type = "vine" takes. Give it one.')
         if link is None and default is None:
-            raise LossgridError(
-                f"this key is missing, and {label!r} has no copula of its own. Add one.", "copula"
-            )
+            raise LossgridError(f"this key is missing, and {label!r} has no copula of its own. Add one.", "copula")
     for rows, copula in _copulas(names, default):
         if not np.isnan(names.loadings[rows]).all() and not hasattr(copula, "loading"):
             raise LossgridError(

@@ -34,9 +34,7 @@ class SharedVariance:
 
     def density(self, u: Array, w: Array) -> Array:
         score, scale, dof = np.clip(self._score(u), -1e150, 1e150), self._scale(w), self.dof
-        log_t = math.log(special.poch(dof / 2, 0.5) / math.sqrt(dof / 2)) - (dof + 1) / 2 * np.log1p(
-            score**2 / dof
-        )
+        log_t = math.log(special.poch(dof / 2, 0.5) / math.sqrt(dof / 2)) - (dof + 1) / 2 * np.log1p(score**2 / dof)
         return scale * np.exp(np.minimum(-((score * scale) ** 2) / 2 - log_t, 700))
 
     def inverse(self, u: Array, w: Array) -> Array:

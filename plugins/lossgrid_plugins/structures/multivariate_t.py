@@ -16,9 +16,7 @@ class MultivariateT(FactorStructure):
     """One Gaussian factor, and a variance that all names share. It is not the same model as t links."""
 
     loading: float | None = parameter(-1, 1, default=None, doc="Correlation between a name and the factor.")
-    correlation: float | None = parameter(
-        0, 1, default=None, doc="Correlation between two names: the loading squared."
-    )
+    correlation: float | None = parameter(0, 1, default=None, doc="Correlation between two names: the loading squared.")
     dof: float = parameter(0.1, 1e9, doc="Degrees of freedom.")
 
     def __attrs_post_init__(self) -> None:
@@ -30,9 +28,7 @@ class MultivariateT(FactorStructure):
 
     def dimension(self, names: Names) -> int:
         if names.links:
-            raise LossgridError(
-                "multivariate_t takes no copula from a name. Give the name a `loading` instead."
-            )
+            raise LossgridError("multivariate_t takes no copula from a name. Give the name a `loading` instead.")
         return 2
 
     def conditional(self, u: Array, v: Sequence[Array], names: Names) -> Array:
@@ -40,11 +36,9 @@ class MultivariateT(FactorStructure):
 
     def density(self, u: Array, v: Sequence[Array], names: Names) -> Array:
         variance = SharedVariance(self.dof)
-        return _links.evaluate(
-            "density", names, self._link, variance.conditional(u, v[1]), v[0]
-        ) * variance.density(u, v[1])
+        return _links.evaluate("density", names, self._link, variance.conditional(u, v[1]), v[0]) * variance.density(
+            u, v[1]
+        )
 
     def inverse(self, q: Array, v: Sequence[Array], names: Names) -> Array:
-        return SharedVariance(self.dof).inverse(
-            _links.evaluate("h_inverse", names, self._link, q, v[0]), v[1]
-        )
+        return SharedVariance(self.dof).inverse(_links.evaluate("h_inverse", names, self._link, q, v[0]), v[1])

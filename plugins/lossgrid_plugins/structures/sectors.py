@@ -18,9 +18,7 @@ class Sectors(FactorStructure):
     """Each name is linked to its sector's factor. Those are tied to a global factor, or jointly Gaussian."""
 
     copula: Copula | None = parameter(default=None, doc="The link between a name and its sector's factor.")
-    sector_copula: Copula | None = parameter(
-        default=None, doc="The link between a sector's factor and the global one."
-    )
+    sector_copula: Copula | None = parameter(default=None, doc="The link between a sector's factor and the global one.")
     sector_correlation: tuple[tuple[float, ...], ...] | TableSource | None = parameter(
         default=None,
         doc="The correlation matrix of the sectors' factors, or a table with the `file` that holds it.",

@@ -19,9 +19,7 @@ class Vine(FactorStructure):
     A name's own list of copulas replaces the whole stack; it is independent of the factors past its end.
     """
 
-    copulas: tuple[Copula, ...] = parameter(
-        default=(), doc="One for each factor; the first is applied first."
-    )
+    copulas: tuple[Copula, ...] = parameter(default=(), doc="One for each factor; the first is applied first.")
 
     def _stacks(self, names: Names) -> Iterator[tuple[Any, tuple[Copula, ...]]]:
         for rows, link in names.by_link:
@@ -29,22 +27,14 @@ class Vine(FactorStructure):
 
     def dimension(self, names: Names) -> int:
         if names.has_loadings:
-            raise LossgridError(
-                "a name's own loading does not say which factor it is on. Give it a list of copulas."
-            )
+            raise LossgridError("a name's own loading does not say which factor it is on. Give it a list of copulas.")
         depths = [len(stack) for _, stack in self._stacks(names)]
         if not min(depths):
-            raise LossgridError(
-                "some names have no link. Give a list with one copula for each factor.", "copulas"
-            )
+            raise LossgridError("some names have no link. Give a list with one copula for each factor.", "copulas")
         return max(depths)
 
-    def _each(
-        self, through: Callable[[Array, Layers], Array], u: Array, v: Sequence[Array], names: Names
-    ) -> Array:
-        found = [
-            (rows, through(u[rows], list(zip(stack, v, strict=False)))) for rows, stack in self._stacks(names)
-        ]
+    def _each(self, through: Callable[[Array, Layers], Array], u: Array, v: Sequence[Array], names: Names) -> Array:
+        found = [(rows, through(u[rows], list(zip(stack, v, strict=False)))) for rows, stack in self._stacks(names)]
         if len(found) == 1:
             return found[0][1]
         out = np.empty(np.broadcast_shapes(u.shape, *(each.shape for each in v)))

@@ -118,9 +118,7 @@ def test_names_reprice_under_factor_dependent_losses(market):
     quotes = {"3Y": np.array([0.01, 0.1, 0.001]), "5Y": np.array([0.015, 0.09, 0.002])}
     curves = bootstrap(market, quotes, LOSSES, labels=list("ABC"), loss_correction=worse_in_bad_states)
     for tenor, spreads in quotes.items():
-        assert_allclose(
-            np.divide(*legs(market, tenor, curves, LOSSES, worse_in_bad_states)), spreads, atol=1e-10
-        )
+        assert_allclose(np.divide(*legs(market, tenor, curves, LOSSES, worse_in_bad_states)), spreads, atol=1e-10)
 
 
 @both_markets

@@ -17,9 +17,7 @@ DATED = Market(date=TODAY, zero_rates={"1Y": 0.04, "5Y": 0.03, "2Y": 0.035})
 
 def test_times():
     assert [Market().time(when) for when in (2.5, "18M", "5Y", "73D")] == [2.5, 1.5, 5, 0.2]
-    assert [DATED.time(when) * 365 for when in (TODAY, "2025-03-30", "1M", "5Y")] == pytest.approx(
-        [0, 10, 31, 1826]
-    )
+    assert [DATED.time(when) * 365 for when in (TODAY, "2025-03-30", "1M", "5Y")] == pytest.approx([0, 10, 31, 1826])
     assert Market(date=date(2024, 1, 31)).time("1M") == 29 / 365
 
 

@@ -23,9 +23,7 @@ def read(tmp_path_factory):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize(("name", "text"), [("a.toml", TOML), ("a.JSON", JSON), ("a.txt", TOML), ("a", JSON)])
 def test_specs_as_notepad_saves_them(read, name, text, encoding):
-    assert read(name, text.replace("\n", "\r\n").encode(encoding)) == {
-        "portfolio": {"name": "Müller", "size": 3}
-    }
+    assert read(name, text.replace("\n", "\r\n").encode(encoding)) == {"portfolio": {"name": "Müller", "size": 3}}
 
 
 @pytest.mark.parametrize(

@@ -16,10 +16,7 @@ POSITIONS = {"name": 1, "notional": 2, "pd": 3}
 @pytest.mark.parametrize(
     "content",
     [
-        *(
-            CLEAN.encode(name)
-            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-        ),
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", ",\n", "\n\n", "\n , ,\n")),
         *(GERMAN.replace(";", separator) for separator in (";", "\t", "|", " ; ")),
         "sep=~\n" + GERMAN.replace(";", "~"),

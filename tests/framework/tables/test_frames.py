@@ -18,9 +18,7 @@ FRAMES = [
     pd.DataFrame(DATA).set_index("name").astype({"pd": "float32", "date": "datetime64[ns]"}),
     pd.DataFrame(DATA).assign(date=pd.to_datetime(DATA["date"]).tz_localize("Asia/Tokyo")).convert_dtypes(),
     pl.DataFrame(DATA),
-    np.array(
-        list(zip(*DATA.values(), strict=True)), dtype=[("Name", "S1"), ("PD", "f4"), ("date", "M8[ns]")]
-    ),
+    np.array(list(zip(*DATA.values(), strict=True)), dtype=[("Name", "S1"), ("PD", "f4"), ("date", "M8[ns]")]),
 ]
 
 

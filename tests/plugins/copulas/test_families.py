@@ -256,9 +256,7 @@ def test_a_mixture_gathers_its_components_breakpoints():
 def test_tau_of_a_mixture_of_the_bounds():
     parts = [Gaussian(loading=1), Gaussian(loading=-1), Independence()]
     expected = (0.5 - 0.2) * (0.5 + 0.2 + 2) / 3
-    assert Mixture(weights=[0.5, 0.2, 0.3], components=parts).kendall_tau() == pytest.approx(
-        expected, abs=1e-6
-    )
+    assert Mixture(weights=[0.5, 0.2, 0.3], components=parts).kendall_tau() == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("concentration", [0.02, 1])

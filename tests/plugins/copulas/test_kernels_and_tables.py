@@ -89,9 +89,7 @@ def test_t_h_where_quantiles_leave_the_floats(dof, v):
 def test_a_linear_model_of_normals_is_the_gaussian_copula(loading):
     linear, gaussian = LinearFactor(loading=loading), Gaussian(loading=loading)
     for method in ("h", "h_inverse", "density"):
-        assert_allclose(
-            getattr(linear, method)(U, V), getattr(gaussian, method)(U, V), rtol=1e-7, atol=1e-200
-        )
+        assert_allclose(getattr(linear, method)(U, V), getattr(gaussian, method)(U, V), rtol=1e-7, atol=1e-200)
 
 
 @pytest.mark.parametrize(("factor", "noise"), [(T3, T3), (NIG, NIG), ({}, T3), (T3, {})])
@@ -125,11 +123,7 @@ def test_scipy_laws_match_direct_integration(factor, noise):
     for barrier in (-1.3, 0.9):
         edges = np.concatenate([[0], np.geomspace(1e-12, 0.5, 3000)[:-1], 1 - np.geomspace(0.5, 1e-12, 3000)])
         nodes, weights = special.roots_sh_legendre(12)
-        u = (
-            given_factor(edges[:-1, None] + np.diff(edges)[:, None] * nodes, barrier)
-            @ weights
-            @ np.diff(edges)
-        )
+        u = given_factor(edges[:-1, None] + np.diff(edges)[:, None] * nodes, barrier) @ weights @ np.diff(edges)
         assert_allclose(copula.h(u, v), given_factor(v, barrier), atol=2e-7)
     assert_allclose(average(copula, U), U, atol=1e-10)
 

@@ -44,9 +44,7 @@ def test_extreme_shapes_match_mpmath(n, alpha, beta):
     with mpmath.workdps(700):
         a, b = mpmath.mpf(alpha), mpmath.mpf(beta)
         rising = lambda x, k: mpmath.fprod(x + i for i in range(k))  # noqa: E731
-        expected = [
-            mpmath.binomial(n, k) * rising(a, k) * rising(b, n - k) / rising(a + b, n) for k in counts
-        ]
+        expected = [mpmath.binomial(n, k) * rising(a, k) * rising(b, n - k) / rising(a + b, n) for k in counts]
     found = BetaBinomial(n=n, alpha=alpha, beta=beta).pmf(V)[counts]
     assert_allclose(found, np.array(expected, dtype=float), rtol=1e-10, atol=1e-300)
 

@@ -1,0 +1,1 @@
+"""Stress tests: a spec run again under named changes."""
