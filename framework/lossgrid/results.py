@@ -1,6 +1,7 @@
 """What running a spec gives."""
 
 import functools
+import os
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import attrs
 
 from lossgrid.accuracy import Diagnostics
+from lossgrid.calibration.saving import save_spec
 from lossgrid.spec.deal import Deal
 from lossgrid.spec.evaluation import plain
 
@@ -36,6 +38,10 @@ class Results:
         figures |= {key: getattr(self, key) for key in ("history", "scenarios") if getattr(self, key) is not None}
         diagnostics = attrs.asdict(self.diagnostics) | {"versions": versions()}
         return plain({"results_version": RESULTS_VERSION, **figures, "diagnostics": diagnostics})
+
+    def save_spec(self, path: str | os.PathLike[str]) -> None:
+        """Write `spec` as a TOML or JSON file, which gives the same prices with nothing left to fit."""
+        save_spec(self.spec, self._folder, Path(path))
 
 
 @functools.cache

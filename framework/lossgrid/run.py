@@ -9,6 +9,9 @@ from typing import Any, Literal
 import attrs
 
 from lossgrid import accuracy
+from lossgrid.calibration.history import History
+from lossgrid.calibration.plan import Plan
+from lossgrid.calibration.settings import Calibration
 from lossgrid.errors import LossgridError, shown, suggestion
 from lossgrid.execution.runner import Progress, Runner
 from lossgrid.execution.store import Store
@@ -35,6 +38,8 @@ class Studies(Terms):
 
     spec_version: int = parameter(1, SPEC_VERSION, default=SPEC_VERSION, doc="The version of the format.")
     title: str | None = parameter(default=None, doc="A heading for tables and reports.")
+    calibration: Calibration | None = parameter(default=None, doc="How the keys marked with `fit` are fitted.")
+    history: History | None = parameter(default=None, doc="Daily quotes, to fit the spec to day by day.")
     scenarios: Mapping[str, Scenario] = parameter(default=FrozenDict(), doc="Stresses to run, by name.")
 
 
@@ -45,7 +50,9 @@ class Spec:
     _tree: Tree
     _folder: Path | None
     _studies: Studies
+    #: If there is a plan, this holds the first guess of each free key.
     _deal: Deal
+    _plan: Plan | None
 
     def run(
         self,
@@ -66,8 +73,14 @@ class Spec:
         runner = Runner(executor=executor, store=store, progress=progress)
         tree, deal = self._tree, self._deal
         with accuracy.collecting() as found:
+            figures: dict[str, Any] = {}
+            if self._plan:
+                figures, fitted, deal = self._plan.run(runner)
+                tree = {key: table for key, table in tree.items() if key not in ("calibration", "history")} | dict(
+                    fitted
+                )
             with node_blocks_on(runner.node_blocks):
-                figures = evaluate(deal)
+                figures |= evaluate(deal)
             if self._studies.scenarios:
                 stresses = Stresses(self._studies.scenarios, deal_tables(tree), self._folder, deal)
                 figures["scenarios"] = stresses.run(figures, runner)
@@ -101,7 +114,11 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[st
 
     with accuracy.collecting():  # Any warnings come again with the results.
         studies = build(Studies, {key: tree[key] for key in keys_of(Studies) if key in tree}, Context(folder))
-        deal = Deal.of(deal_tables(tree), folder)
-        deal.check()
-        Stresses(studies.scenarios, deal_tables(tree), folder, deal).check()
-    return Spec(tree, folder, studies, deal)
+        tables = deal_tables(tree)
+        if plan := Plan.of(tables, studies.calibration, studies.history, folder):
+            tables, deal = plan.first_tables, plan.problem.deal
+        else:
+            deal = Deal.of(tables, folder)
+            deal.check()
+        Stresses(studies.scenarios, tables, folder, deal).check()
+    return Spec(tree, folder, studies, deal, plan)

@@ -1,0 +1,1 @@
+"""Fitting a spec's free keys to its quotes, for one day or many."""

@@ -1,0 +1,150 @@
+"""Fitting a spec on every day of a history.
+
+Each day starts from the day before, so days cannot run side by side. A long history is therefore cut into
+stretches by its length alone, and each round fits the next day of every stretch. One day is one saved piece.
+"""
+
+import multiprocessing
+import statistics
+from collections.abc import Mapping
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from lossgrid import accuracy
+from lossgrid.calibration.fitting import Fitting
+from lossgrid.calibration.history import Day
+from lossgrid.calibration.problem import Problem
+from lossgrid.calibration.settings import Calibration
+from lossgrid.errors import LossgridError
+from lossgrid.execution import workers
+from lossgrid.execution.runner import Runner
+from lossgrid.spec.deal import Tree
+from lossgrid.spec.evaluation import plain
+
+_SHORTEST_STRETCH = 100
+# A fit has worsened if its error exceeds the median of the last few days' by both this factor and this much.
+_RECENT_DAYS, _WORSE_FACTOR, _WORSE_BY = 5, 1.5, 2e-4
+
+Row = dict[str, Any]
+
+
+@attrs.frozen(eq=False)
+class _Task:
+    problem: Problem
+    #: The parameters of the day before, and the error above which a search starts afresh.
+    start: Mapping[str, Any] | None
+    worst: float
+
+
+@attrs.frozen(eq=False)
+class Days:
+    days: list[Day]
+    tables: Tree
+    settings: Calibration
+    folder: Path | None
+
+    def problem(self, day: Day) -> Problem:
+        return Problem.of(day.applied(self.tables), self.settings, self.folder)
+
+    def last_usable(self) -> Problem:
+        """If no day is usable, the fault is likely the spec's, and is raised."""
+        refusals = []
+        for day in reversed(self.days):
+            try:
+                return self.problem(day)
+            except LossgridError as error:
+                refusals.append((day.fault is not None, error))
+        raise min(refusals, key=lambda refusal: refusal[0])[1]
+
+    def run(self, runner: Runner) -> list[Row]:
+        """A row for each day."""
+        stretches = np.array_split(np.arange(len(self.days)), max(len(self.days) // _SHORTEST_STRETCH, 1))
+        fitted: list[list[Row]] = [[] for _ in stretches]
+        results: dict[int, Row] = {}
+        with ExitStack() as stack:
+            quiet = Runner(executor=runner.executor, store=runner.store)
+            if runner.executor == "processes" and (count := min(workers.cores(), len(stretches))) > 1:
+                # One pool serves every round; the runner would start one for each.
+                spawn = multiprocessing.get_context("spawn")
+                quiet.executor = stack.enter_context(ProcessPoolExecutor(count, mp_context=spawn))
+            for turn in range(len(stretches[0])):
+                places = [int(stretch[turn]) for stretch in stretches if turn < len(stretch)]
+                for stretch, result in enumerate(self._round(quiet, places, fitted)):
+                    results[places[stretch]] = result
+                    if "cost" in result:
+                        fitted[stretch].append(result)
+                    if runner.progress:
+                        runner.progress("history", len(results), len(self.days))
+        rows = [_row(day, results[place]) for place, day in enumerate(self.days)]
+        _warn(rows)
+        return rows
+
+    def _round(self, runner: Runner, places: list[int], fitted: list[list[Row]]) -> Any:
+        return runner.map("history", _fit, lambda at: self._task(self.days[places[at]], fitted[at]), len(places))
+
+    def _task(self, day: Day, before: list[Row]) -> _Task | str:
+        # Built here, so that workers need not see this machine's files.
+        try:
+            with accuracy.collecting():
+                problem = self.problem(day)
+        except LossgridError as error:
+            return str(error)
+        if not before:
+            return _Task(problem, None, 0.0)
+        usual = statistics.median_low(row["cost"] for row in before[-_RECENT_DAYS:])
+        return _Task(problem, before[-1]["parameters"], _WORSE_FACTOR * usual + _WORSE_BY)
+
+
+def _fit(task: _Task | str) -> Row:
+    if isinstance(task, str):
+        return {"refusal": task}
+    try:
+        with accuracy.collecting() as found:
+            fitting = Fitting(task.problem)
+            if not (warm := _warm_start_holds(fitting, task)):
+                fitting.search()
+            figures = fitting.outcome(with_reach=not warm)
+    except LossgridError as error:
+        return {"refusal": str(error)}
+    of_prices = [price.diagnostics for price in fitting.best.trial.prices.values()]
+    warnings = accuracy.merged([*found, *of_prices]).warnings
+    search = "warm" if warm else task.problem.settings.search
+    return plain(figures | {"search": search, "warnings": warnings, "cost": fitting.best.trial.cost})
+
+
+def _warm_start_holds(fitting: Fitting, task: _Task) -> bool:
+    if task.start is None:
+        return False
+    try:
+        fitting.descend(task.problem.space.point(task.start))
+    except LossgridError:  # Yesterday's values may be refused today; the search says so if all are.
+        return False
+    return fitting.best.converged and fitting.best.trial.cost <= task.worst
+
+
+def _row(day: Day, result: Row) -> Row:
+    date = day.date and day.date.isoformat()
+    if "refusal" in result:
+        blank: Row = {"parameters": {}, "errors": {}, "rmse": None, "search": None}
+        return {"date": date, "status": "skipped", **blank, "warnings": [result["refusal"]]}
+    shown = ("parameters", "errors", "rmse", "search", "inside_bid_ask", "evaluations", "warnings")
+    status = "fitted" if result["converged"] else "not converged"
+    return {"date": date, "status": status, **{key: result[key] for key in shown}}
+
+
+def _warn(rows: list[Row]) -> None:
+    """Each distinct warning once, with its first day."""
+    dates: dict[str, list[str]] = {}
+    for row in rows:
+        for text in row["warnings"]:
+            text = f"the day was skipped. {text}" if row["status"] == "skipped" else text
+            dates.setdefault(text, []).append(row["date"] or "an unknown date")
+    for text, (first, *others) in list(dates.items())[:10]:
+        accuracy.warn(f"In the history, on {first}{f' and {len(others)} more' if others else ''}: {text}")
+    if len(dates) > 10:
+        accuracy.warn(f"The history has {len(dates) - 10} more warnings, in its rows.")

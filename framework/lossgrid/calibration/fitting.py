@@ -1,0 +1,90 @@
+"""One calibration, and an account of how it went."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lossgrid import accuracy
+from lossgrid.arrays import Array
+from lossgrid.calibration.ladder import descend_ladder
+from lossgrid.calibration.problem import Objective, Problem, Trial
+from lossgrid.calibration.reach import unreachable
+from lossgrid.calibration.search import Found, descend, explore
+from lossgrid.price import Price
+from lossgrid.quote import Quote
+
+
+class Fitting:
+    """Keeps the best of the searches asked of it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._space, self._settings = problem.space, problem.settings
+        self._rough, self._exact = Objective(problem, rough=True), Objective(problem)
+        self._found: list[Found] = []
+
+    @property
+    def best(self) -> Found:
+        return min(self._found, key=lambda found: found.trial.cost)
+
+    def search(self) -> None:
+        """Search as the settings say, knowing nothing of earlier fits."""
+        explores = self._settings.search == "global" and not self._space.ladders
+        self.descend(explore(self._rough) if explores else self._space.first(), warm=False)
+
+    def descend(self, start: Array, *, warm: bool = True) -> None:
+        if self._space.ladders:
+            found = descend_ladder(self._exact, start, self._settings.max_steps, warm=warm)
+        else:
+            found = descend(self._exact, start, self._settings.max_steps)
+        self._found.append(Found(self._exact.at(self._space.ordered(found.trial.point)), found.converged))
+
+    def adopt(self, point: Array, *, converged: bool) -> None:
+        """Take a fit that was found elsewhere."""
+        self._found.append(Found(self._exact.at(point), converged))
+
+    def outcome(self, *, with_reach: bool = True) -> dict[str, Any]:
+        """The figures under ``calibration``. Whatever should give pause is also a warning."""
+        trial, quotes = self.best.trial, self._exact.quotes
+        parameters = self._space.parameters(trial.point)
+        pairs = zip(self._space.unknowns, parameters.items(), strict=True)
+        refusals = [*self._rough.refusals, *self._exact.refusals]
+        figures = {
+            "parameters": parameters,
+            "errors": dict(zip(quotes, trial.errors.tolist(), strict=True)),
+            "rmse": math.sqrt(np.mean(trial.errors**2)),
+            "converged": self.best.converged,
+            "at_bound": [path for each, (path, value) in pairs if each.at_bound(value)],
+            "inside_bid_ask": {name: _inside(quote, trial.prices[name]) for name, quote in quotes.items()},
+            "unreachable": unreachable(self._rough, self._exact, trial) if with_reach else {},
+            "evaluations": len(self._rough.trials) + len(self._exact.trials),
+        }
+        if refusals:
+            accuracy.warn(f"The fit passed over trial points that the model refuses, such as: {refusals[0]}")
+        self._warn(figures, trial)
+        return figures
+
+    def _warn(self, figures: dict[str, Any], trial: Trial) -> None:
+        if not figures["converged"]:
+            accuracy.warn(
+                f"The fit did not converge in {self._settings.max_steps} steps. "
+                "Raise `calibration.max_steps`, or fit fewer keys."
+            )
+        for path in figures["at_bound"]:
+            accuracy.warn(f"The fitted {path} is at an end of its range.")
+        for name, (low, high) in figures["unreachable"].items():
+            accuracy.warn(
+                f"No value of the fitted keys reaches the quote of {name}: the model gives {low:.6g} to {high:.6g}. "
+                "Check the quote, widen the ranges, or change the model."
+            )
+        if len(trial.errors) < self._space.size and not self._space.ladders:
+            accuracy.warn(
+                f"There are more free parameters ({self._space.size}) than quotes ({len(trial.errors)}), "
+                "so other values may fit as well. Fix some, or add quotes."
+            )
+
+
+def _inside(quote: Quote, price: Price) -> bool | None:
+    if quote.bid is None:
+        return None
+    return bool(quote.error(price, quote.bid) * quote.error(price, quote.ask) <= 0)
