@@ -22,7 +22,7 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def _compile(function: Callable[..., Any], liberties: set[str]) -> Callable[..., Any]:
     import numba
 
-    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties, "forceinline": True}
     try:
         compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:  # No writable folder for the cache.

@@ -16,7 +16,9 @@ _SCORES = np.r_[-8, -7, -6, -5.5, np.arange(-5, 2, 0.125), np.arange(2, 5, 0.25)
 # Evidence can move the mass far into the bad tail.
 _DEEP_SCORES = np.r_[np.arange(-36.0, -8), _SCORES]
 _MOST_BREAKPOINTS = 2000
-TUNE = [0.2, 1.0, 0.2, 0.05]
+# Panels for each unit of the score, of q's tails and of the standardised count. They were tuned for the
+# fewest nodes and rounds over ladders and laws of 125 to 30,000 names, under several copulas.
+_PANELS = np.array([[0.17], [1.2], [0.18]])
 
 
 def probe_scores(conditioned: bool) -> Array:
@@ -28,9 +30,9 @@ def probe_scores(conditioned: bool) -> Array:
 def _scales(conditioned: bool, tolerance: float) -> Array:
     scores = probe_scores(conditioned)
     middles = np.abs(scores[1:] + scores[:-1]) / 2
-    # A rule of degree 20 gains a factor of ten from a tenth more panels, so the tails need few.
-    need = (np.exp(-(np.minimum(middles, 8) ** 2) / 2) * 1e-7 / tolerance) ** TUNE[3]
-    return np.array([[TUNE[0]], [TUNE[1]], [TUNE[2]]]) * need
+    # The error falls like a high power of the panels' width, so a looser need saves few panels.
+    need = np.exp(-(np.minimum(middles, 8) ** 2) / 2) * 1e-7 / tolerance
+    return _PANELS * need**0.035
 
 
 def first_edges(

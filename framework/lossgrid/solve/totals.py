@@ -25,7 +25,7 @@ default: the change in E f(L) if it defaults for sure. contribution: E[its own l
 """
 
 # Numbers in one array of a piece of work: small enough for the cache, large enough to hide Python.
-PIECE = 2**19
+PIECE = 2**18
 
 
 @attrs.frozen(eq=False)

@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from lossgrid import Array, kernel
+from lossgrid_plugins.engines._bundles import bundle_defaults, bundle_size
 from lossgrid_plugins.engines._lanes import Lanes, every, load, store
 from lossgrid_plugins.engines._layout import LANES
 
 # Whatever is left out, in a tail or a frequency, is below exp(-TAIL).
 TAIL = 34.0
 # Frequencies taken together, so that their running products stay in the first-level cache.
-BLOCK = 24
+BLOCK = LANES
 
 
 @kernel
@@ -81,41 +82,44 @@ def damping(
 
 
 @kernel
-def twiddle(distinct: Array, frequencies: Array, roots: Array, out: Array) -> None:
-    """out[i, f] and out[i, BLOCK + f]: the root of unity of step i at frequency f, less one."""
+def twiddle(distinct: Array, frequencies: Array, begin: int, block: int, roots: Array, out: Array) -> None:
+    """out[i, f] and out[i, BLOCK + f]: the root of unity of step i at frequencies[begin + f], less one."""
     period = len(roots)
     for i in range(len(distinct)):
         step, place = distinct[i] % period, 0
-        for f in range(len(frequencies)):
-            if f and frequencies[f] == frequencies[f - 1] + 1:
+        for f in range(block):
+            if f and frequencies[begin + f] == frequencies[begin + f - 1] + 1:
                 place += step - (period if place + step >= period else 0)
             else:
-                place = step * frequencies[f] % period
-            out[i, f], out[i, BLOCK + f] = roots[place, 0], roots[place, 1]
+                place = step * frequencies[begin + f] % period
+            out[i, f], out[i, BLOCK + f] = roots[np.uint64(place), 0], roots[np.uint64(place), 1]
 
 
 @kernel
 def law_transform(
-    weights: Array, a: int, b: int, node: int, kind: Array, twiddles: Array, row: Array, x: Array
+    weights: Array, a: int, b: int, node: int, kind: Array, twiddles: Array, x: Array, first: int
 ) -> None:
-    """Fill x[f] with the sum over atoms a to b of weight × (root of unity - 1)."""
-    if weights.shape[1] == 1:
-        row[:] = 0
-        for atom in range(a, b):
-            weight, own = weights[atom, 0], twiddles[kind[atom]]
-            for f in range(2 * BLOCK):
-                row[f] += weight * own[f]
+    """Fill x[first + f] with the sum over atoms a to b of weight × (root of unity - 1)."""
+    if weights.shape[1] > 1:
         for f in range(BLOCK):
-            store(x, f, 0, row[f])
-            store(x, f, LANES, row[BLOCK + f])
+            real = imaginary = every(0.0)
+            for atom in range(a, b):
+                real += load(weights, atom, node) * twiddles[kind[atom], f]
+                imaginary += load(weights, atom, node) * twiddles[kind[atom], BLOCK + f]
+            store(x, first + f, 0, real)
+            store(x, first + f, LANES, imaginary)
         return
-    for f in range(BLOCK):
-        real = imaginary = every(0.0)
-        for atom in range(a, b):
-            real += load(weights, atom, node) * twiddles[kind[atom], f]
-            imaginary += load(weights, atom, node) * twiddles[kind[atom], BLOCK + f]
-        store(x, f, 0, real)
-        store(x, f, LANES, imaginary)
+    # The same at every node, so here the lanes can run over the block's frequencies.
+    real = imaginary = every(0.0)
+    for atom in range(a, b):
+        real += weights[atom, 0] * load(twiddles, kind[atom], 0)
+        imaginary += weights[atom, 0] * load(twiddles, kind[atom], BLOCK)
+    store(x, first, 0, real)
+    store(x, first, LANES, imaginary)
+    for f in range(BLOCK - 1, -1, -1):
+        one, other = x[first, f], x[first, LANES + f]
+        store(x, first + f, 0, one)
+        store(x, first + f, LANES, other)
 
 
 @kernel
@@ -134,43 +138,67 @@ def power(real: Lanes, imaginary: Lanes, count: int) -> tuple[Lanes, Lanes]:
 
 
 @kernel
+def polynomial(taps: Array, degree: int, real: Lanes, imaginary: Lanes) -> tuple[Lanes, Lanes]:
+    """Σ taps[k] z^k. Real coefficients need only two multiply-adds each, by Goertzel's recurrence."""
+    twice, square = real + real, real * real + imaginary * imaginary
+    a, b = load(taps, degree, 0), load(taps, degree - 1, 0)
+    for k in range(degree - 2, -1, -1):
+        a, b = b + twice * a, load(taps, k, 0) - square * a
+    return real * a + b, imaginary * a
+
+
+@kernel
+def multiply(out: Array, row: int, real: Lanes, imaginary: Lanes) -> None:
+    c, d = load(out, row, 0), load(out, row, LANES)
+    store(out, row, 0, c * real - d * imaginary)
+    store(out, row, LANES, c * imaginary + d * real)
+
+
+@kernel
 def transform(
     q: Array, counts: Array, law: Array, starts: Array, kind: Array, chances: Array,
-    distinct: Array, tiles: Array, frequencies: Array, roots: Array, x: Array, out: Array,
+    distinct: Array, tiles: Array, frequencies: Array, roots: Array, x: Array, taps: Array, out: Array,
 ) -> None:  # fmt: skip
     """Fill out[tile × frequencies + f]. Atom a is a step of distinct[kind[a]]."""
-    twiddles, row, total = np.zeros((len(distinct), 2 * BLOCK)), np.empty(2 * BLOCK), len(frequencies)
+    twiddles, total = np.zeros((len(distinct), 2 * BLOCK)), len(frequencies)
     for k in range(len(out)):
         store(out, k, 0, 1.0)
         store(out, k, LANES, 0.0)
     for begin in range(0, total, BLOCK):
-        block = min(BLOCK, total - begin)
-        twiddle(distinct, frequencies[begin : begin + block], roots, twiddles)
-        for group in range(len(counts)):
-            a, b, count = starts[law[group]], starts[law[group] + 1], counts[group]
-            fresh = group == 0 or law[group] != law[group - 1]
+        block, group = min(BLOCK, total - begin), 0
+        twiddle(distinct, frequencies, begin, block, roots, twiddles)
+        while group < len(counts):
+            a, b, bundled = starts[law[group]], starts[law[group] + 1], bundle_size(counts, law, group)
             for tile in range(len(tiles)):
-                own = tile * BLOCK if chances.shape[1] > 1 else 0
-                if fresh and (tile == 0 or own):
-                    law_transform(chances, a, b, tiles[tile], kind, twiddles, row, x[own:])
-                p, at = load(q, group, tiles[tile]), tile * total + begin
-                for f in range(block):
-                    real, imaginary = p * load(x, own + f, 0), p * load(x, own + f, LANES)
-                    real, imaginary = (1.0 + real, imaginary) if count == 1 else power(real, imaginary, count)
-                    c, d = load(out, at + f, 0), load(out, at + f, LANES)
-                    store(out, at + f, 0, c * real - d * imaginary)
-                    store(out, at + f, LANES, c * imaginary + d * real)
+                node, own = tiles[tile], tile * BLOCK if chances.shape[1] > 1 else 0
+                if (group == 0 or law[group] != law[group - 1]) and (tile == 0 or own):
+                    law_transform(chances, a, b, node, kind, twiddles, x, own)
+                p, at = load(q, group, node), tile * total + begin
+                if bundled > 1:
+                    bundle_defaults(taps, q, group, bundled, node)
+                    for f in range(block):
+                        z = polynomial(taps, bundled, 1.0 + load(x, own + f, 0), load(x, own + f, LANES))
+                        multiply(out, at + f, z[0], z[1])
+                elif bundled:
+                    for f in range(block):
+                        multiply(out, at + f, 1.0 + p * load(x, own + f, 0), p * load(x, own + f, LANES))
+                else:
+                    for f in range(block):
+                        z = power(p * load(x, own + f, 0), p * load(x, own + f, LANES), counts[group])
+                        multiply(out, at + f, z[0], z[1])
+            group += max(bundled, 1)
 
 
 @kernel
 def to_nodes(spectra: Array, tiles: Array, frequencies: Array, out: Array) -> None:
     """Lay spectra out as complex out[node - tiles[0], frequency], for the inverse transform."""
     for tile in range(len(tiles)):
-        for lane in range(LANES):
-            own = out[tiles[tile] - tiles[0] + lane]
-            for f in range(len(frequencies)):
-                k = tile * len(frequencies) + f
-                own[frequencies[f]] = complex(spectra[k, lane], spectra[k, LANES + lane])
+        for begin in range(0, len(frequencies), BLOCK):
+            for lane in range(LANES):
+                node = tiles[tile] - tiles[0] + lane
+                for f in range(begin, min(begin + BLOCK, len(frequencies))):
+                    k = tile * len(frequencies) + f
+                    out[node, frequencies[f]] = complex(spectra[k, lane], spectra[k, LANES + lane])
 
 
 @kernel
@@ -210,18 +238,18 @@ def divide_out(
     weighted[(payoff × tiles + tile) × frequencies + f] holds the whole transform times the payoff's. It has
     the divisor as a factor, so the quotient stays accurate however small the divisor is.
     """
-    twiddles, row, total = np.zeros((len(distinct), 2 * BLOCK)), np.empty(2 * BLOCK), len(frequencies)
+    twiddles, total = np.zeros((len(distinct), 2 * BLOCK)), len(frequencies)
     groups = len(counts)
     for begin in range(0, total, BLOCK):
         block = min(BLOCK, total - begin)
-        twiddle(distinct, frequencies[begin : begin + block], roots, twiddles)
+        twiddle(distinct, frequencies, begin, block, roots, twiddles)
         for group in range(groups):
             a, b = starts[law[group]], starts[law[group] + 1]
             for tile in range(len(tiles)):
                 node = tiles[tile]
                 if chances.shape[1] > 1 or (tile == 0 and (group == 0 or law[group] != law[group - 1])):
-                    law_transform(chances, a, b, node, kind, twiddles, row, x)
-                    law_transform(marks, a, b, node, kind, twiddles, row, y)
+                    law_transform(chances, a, b, node, kind, twiddles, x, 0)
+                    law_transform(marks, a, b, node, kind, twiddles, y, 0)
                 p, whole = load(q, group, node), every(0.0)
                 for atom in range(a, a if relative else b):
                     whole += load(marks, atom, node) if marks.shape[1] > 1 else every(marks[atom, 0])

@@ -77,6 +77,20 @@ def store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Ask for the vector there to be cached. It may lie outside the matrix."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, _INDEX, _INDEX, _INDEX])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(63, 8 * LANES, 64):
+            builder.call(fetch, [builder.gep(first, [_INDEX(offset)]), _INDEX(0), _INDEX(2), _INDEX(1)])
+
+    return (types.none(matrix, row, column), emit) if _is_matrix(matrix) else None
+
+
+@intrinsic
 def every(typing: Any, value: Any) -> Any:
     """The same number in every lane."""
     return _lanes(value), lambda context, builder, signature, arguments: _vector(context, builder, arguments[0], value)

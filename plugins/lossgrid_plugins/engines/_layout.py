@@ -6,6 +6,8 @@ import numpy as np
 from lossgrid import Array, ConditionalLosses
 
 LANES = 16
+# Names with one loss law that are taken together.
+BUNDLE = 8
 
 
 def tiles(nodes: int) -> Array:

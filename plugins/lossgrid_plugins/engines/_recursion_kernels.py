@@ -3,7 +3,9 @@
 import numpy as np
 
 from lossgrid import Array, kernel
-from lossgrid_plugins.engines._lanes import Lanes, all_below, every, load, store
+from lossgrid_plugins.engines._bundles import bundle_defaults, bundle_size
+from lossgrid_plugins.engines._lanes import Lanes, all_below, every, load, prefetch, store
+from lossgrid_plugins.engines._layout import LANES
 
 # Rows of zeros before total 0 and after the last, which the blocked loops may touch.
 MARGIN = 4
@@ -120,19 +122,30 @@ def add_up(
     for node in tiles:
         store(pmf, MARGIN, 0, 1.0)
         low = high = MARGIN
-        for group in range(len(counts)):
+        group, left = 0, counts[0]
+        while group < len(counts) and high >= low:
             a, b, p = starts[law[group]], starts[law[group] + 1], load(q, group, node)
-            left = counts[group] if steps[b - 1] else 0
-            while left and high >= low:
-                if left == 1 and b - a == 1:
-                    high, names = add_name(pmf, low, high, end, p, steps[a]), 1
+            bundled = bundle_size(counts, law, group) if b - a == 1 else 0
+            if left == 0 or steps[b - 1] == 0:
+                left, bundled = 0, 1
+            elif bundled == 1:
+                high, left = add_name(pmf, low, high, end, p, steps[a]), 0
+            else:
+                if bundled:
+                    bundle_defaults(taps, q, group, bundled, node)
+                    for k in range(bundled + 1):
+                        offsets[k] = k * steps[a]
+                    length, names = bundled + 1, 1
                 else:
                     length, names = next_taps(taps, offsets, p, left, steps, chances, a, b, node, size)
-                    high = convolve(pmf, low, high, end, taps, offsets, length)
-                low, high = trim(pmf, low, high, negligible)
-                left -= names
+                high, left = convolve(pmf, low, high, end, taps, offsets, length), left - names
+            low, high = trim(pmf, low, high, negligible)
+            if left == 0:
+                group += max(bundled, 1)
+                left = counts[min(group, len(counts) - 1)]
         for k in range(low, high + 1):
             store(out, k - MARGIN, node, load(pmf, k, 0))
+            prefetch(out, k - MARGIN, node + LANES)
             store(pmf, k, 0, 0.0)
         if high >= low:
             lowest, highest = min(lowest, low - MARGIN), max(highest, high - MARGIN)

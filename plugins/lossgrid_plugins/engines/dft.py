@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine
-from lossgrid_plugins.engines._layout import LANES, arrays, filled, scratch, tiles, widened
+from lossgrid_plugins.engines._layout import BUNDLE, LANES, arrays, filled, scratch, tiles, widened
 
 # Vectors of nodes that share a period and a set of frequencies.
 _RUN = 4
@@ -90,7 +90,8 @@ class _Run:
         from lossgrid_plugins.engines import _dft_kernels as kernels
 
         spectra = scratch(len(self.tiles) * len(self.frequencies), 2 * LANES)
-        kernels.transform(*self.names, *self.waves, scratch(len(self.tiles) * kernels.BLOCK, 2 * LANES), spectra)
+        work = scratch(len(self.tiles) * kernels.BLOCK, 2 * LANES), scratch(BUNDLE + 1)
+        kernels.transform(*self.names, *self.waves, *work, spectra)
         return spectra
 
     def by_node(self, spectra: Array) -> Array:
