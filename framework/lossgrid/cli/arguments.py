@@ -1,0 +1,69 @@
+"""Checking what the command line was given, before anything is computed."""
+
+import os
+import tempfile
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from lossgrid.errors import LossgridError, shown
+
+
+def changes(settings: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE pairs. A value is TOML if it parses as such, and else text. None removes the key."""
+    found: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not key:
+            raise LossgridError(f"{shown(setting)} is not KEY=VALUE. Write it like market.rate=3%.", "--set")
+        found.pop(key, None)  # Changes apply in order, so a repeated key takes the later place.
+        found[key] = _value(key, text) if text else None
+    return found
+
+
+def _value(key: str, text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        if text.startswith(("{", "[")):
+            message = f'{shown(text)} is not TOML. Quote the text in it, like {{ type = "t", dof = 4 }} or ["99%"].'
+            raise LossgridError(message, f"--set {key}") from None
+        return text
+
+
+def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) -> None:
+    """Refuse a file that cannot be written, or that would replace an input or another output."""
+    taken = {os.path.realpath(path): "an input of this run" for path in inputs}
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        real = Path(os.path.realpath(path))
+        try:
+            if real.is_dir():
+                raise LossgridError(f"{path} is a folder. Give a file's name.", option)
+            if path.exists() and not path.is_file():
+                continue  # A pipe or a device.
+            if str(real) in taken:
+                raise LossgridError(f"{path} is {taken[str(real)]}. Choose another name.", option)
+            if not real.parent.is_dir():
+                raise LossgridError(f"there is no folder {path.parent}. Make it first.", option)
+            if real.exists() and not os.access(real, os.W_OK):
+                raise LossgridError(f"{path} is read-only. Choose another name.", option)
+            tempfile.TemporaryFile(dir=real.parent).close()
+        except OSError as error:
+            raise unwritable(path, error, option) from None
+        taken[str(real)] = f"also given to {option}"
+
+
+def unwritable(path: Path, error: OSError, option: str = "") -> LossgridError:
+    return LossgridError(f"{path} cannot be written ({error.strerror or error}). Choose another place.", option)
+
+
+def named_files(tree: Any, key: str = "") -> list[str]:
+    """The data files that a spec names, as it writes them."""
+    if isinstance(tree, Mapping):
+        return [file for name, entry in tree.items() for file in named_files(entry, str(name))]
+    if isinstance(tree, list):
+        return [file for entry in tree for file in named_files(entry, key)]
+    return [tree] if isinstance(tree, str) and key.rpartition(".")[2] == "file" else []

@@ -1,0 +1,190 @@
+"""The commands."""
+
+import json
+import shlex
+import textwrap
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lossgrid import registry
+from lossgrid.cli import arguments, console, examples
+from lossgrid.errors import LossgridError
+from lossgrid.execution.cluster import dask_executor
+from lossgrid.execution.store import write_atomically
+from lossgrid.report import formats
+from lossgrid.report.units import printable
+from lossgrid.results import Results
+from lossgrid.run import load
+from lossgrid.spec import vocabulary
+from lossgrid.terms.convert import keys_of
+
+BAD_INPUT, INTERRUPTED = 2, 130
+_FILE = click.Path(path_type=Path, readable=False)
+_SUFFIXES = {".json": "json", ".csv": "csv"}
+
+_spec_argument = click.argument("path", metavar="SPEC", type=_FILE)
+_set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a key of the spec, like market.rate=3%. May be repeated.",
+)
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with console.announcing():
+                return super().invoke(ctx)
+        except LossgridError as error:
+            console.say(str(error), "Error", "red")
+            ctx.exit(BAD_INPUT)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="lossgrid", message="lossgrid %(version)s")
+def main() -> None:
+    """Exact loss distributions and prices of credit portfolios.
+
+    Start with `lossgrid init`, which writes a spec to run and edit.
+    """
+
+
+@main.command()
+@_spec_argument
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "json", "csv"]),
+    help="A table by default, unless --output ends in .json or .csv.",
+)
+@click.option("--output", type=_FILE, metavar="FILE", help="Write the results here, not to standard output.")
+@click.option("--report", type=_FILE, metavar="FILE.html", help="Also write a page of tables and plots.")
+@click.option("--save-spec", type=_FILE, metavar="FILE", help="Also write the spec, with its fitted values.")
+@_set_option
+@click.option("--scheduler", metavar="ADDRESS", help="Run long jobs on this Dask cluster.")
+def run(
+    path: Path,
+    form: str | None,
+    output: Path | None,
+    report: Path | None,
+    save_spec: Path | None,
+    settings: tuple[str, ...],
+    scheduler: str | None,
+) -> None:
+    """Calibrate, price and analyse a spec."""
+    output = None if output == Path("-") else output
+    saved = path.parent / f"{path.name}.progress"
+    try:
+        spec = load(path, arguments.changes(settings))
+        inputs = [path, *(path.parent / file for file in arguments.named_files(spec._tree))]
+        arguments.check_outputs({"--output": output, "--report": report, "--save-spec": save_spec}, inputs)
+        with ExitStack() as stack:
+            executor: Any = stack.enter_context(dask_executor(scheduler)) if scheduler else "processes"
+            progress = stack.enter_context(closing(console.Progress()))
+            results = spec.run(executor=executor, resume=saved, progress=progress)
+    except KeyboardInterrupt:
+        console.say("\nInterrupted." + (" Run the same command to resume." if saved.exists() else ""))
+        raise SystemExit(INTERRUPTED) from None
+    try:
+        _deliver(results, form or _SUFFIXES.get(output.suffix.lower() if output else "", "table"), output)
+    finally:
+        for warning in results.diagnostics.warnings:
+            console.say(warning, "Warning", "yellow")
+    if save_spec:
+        _write(save_spec, "--save-spec", results.save_spec)
+    if report:
+        _write(report, "--report", results.report)
+
+
+def _deliver(results: Results, form: str, output: Path | None) -> None:
+    if form != "table":
+        text = formats.as_json(results) + "\n" if form == "json" else formats.as_csv(results)
+    elif output:
+        text = formats.as_text(results) + "\n"
+    else:
+        text = formats.as_text(results, console.width(), console.bold, warnings=False)
+    if output:
+        _write(output, "--output", lambda path: write_atomically(path, text.encode()))
+    else:
+        console.show(text)
+    if not (results.products or results.analyses or results.history):
+        console.say("The spec asks for nothing. Add a table such as [products.NAME] or [analyses.NAME].")
+
+
+def _write(path: Path, option: str, write: Callable[[Path], object]) -> None:
+    try:
+        write(path)
+    except OSError as error:
+        raise arguments.unwritable(path, error, option) from None
+    console.say(f"Wrote {path}.")
+
+
+@main.command()
+@_spec_argument
+@_set_option
+def check(path: Path, settings: tuple[str, ...]) -> None:
+    """Validate a spec and its files, without computing."""
+    deal = load(path, arguments.changes(settings))._deal
+    counts = {
+        ("name", "names"): int(deal.built.names.counts.sum()),
+        ("product", "products"): len(deal.products),
+        ("analysis", "analyses"): len(deal.analyses),
+    }
+    held = ", ".join(f"{count:,} {words[count != 1]}" for words, count in counts.items())
+    console.show(printable(f"{path} is valid: {held}."))
+    for note in deal.portfolio.notes:
+        console.say(note, "Warning", "yellow")
+
+
+@main.command()
+@click.argument("example", default=examples.DEFAULT)
+@click.option("--list", "listed", is_flag=True, help="List the examples.")
+def init(example: str, listed: bool) -> None:
+    """Write an example spec into this folder. No file is replaced."""
+    if listed:
+        for name, path in examples.examples().items():
+            console.show(f"{console.bold(name)}\n{_indented(examples.description(path), 4)}")
+        return
+    written = examples.copy(example, Path())
+    console.say(f"Wrote {', '.join(map(str, written))}. Next: lossgrid run {shlex.quote(str(written[0]))}")
+
+
+@main.command()
+def plugins() -> None:
+    """List every type, its keys and its package."""
+    installed = registry.installed()
+    for heading, interface in vocabulary.INTERFACES.items():
+        console.show(console.bold(heading))
+        shared = list(keys_of(interface))
+        if shared:
+            console.show(_indented(f"All take: {', '.join(shared)}", 2))
+        for name, entry in installed.types(interface).items():
+            keys = [key for key in (*keys_of(entry.cls), *entry.cls.extra_keys()) if key not in shared]  # type: ignore[attr-defined]
+            console.show(f"  {console.bold(printable(name))} ({printable(entry.package)})")
+            for line in filter(None, [vocabulary.summary(entry.cls), keys and f"Keys: {', '.join(keys)}"]):
+                console.show(_indented(str(line), 6))
+        console.show("")
+    for complaint in installed.complaints():
+        console.say(complaint, "Warning", "yellow")
+
+
+def _indented(text: str, spaces: int) -> str:
+    return textwrap.fill(printable(text), console.width(), initial_indent=" " * spaces, subsequent_indent=" " * spaces)
+
+
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of specs, with the installed plugins."""
+    from lossgrid.run import Studies
+    from lossgrid.spec.deal import Deal
+    from lossgrid.spec.schema import json_schema
+
+    console.show(json.dumps(json_schema(Deal, Studies), indent=2))
+    for complaint in registry.installed().complaints():
+        console.say(complaint, "Warning", "yellow")

@@ -1,0 +1,100 @@
+"""Writing to the terminal: results, messages and progress."""
+
+import logging
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from lossgrid.report.units import printable
+
+_SECONDS_BEFORE_PROGRESS = 1.0
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def width() -> int:
+    return max(shutil.get_terminal_size().columns, 40) if sys.stdout.isatty() else 80
+
+
+def bold(text: str) -> str:
+    """Click takes the style off again where the output is no terminal."""
+    return click.style(text, bold=True)
+
+
+def show(text: str) -> None:
+    """Write results. A character that the terminal's encoding lacks is spelt out."""
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=not text.endswith("\n"))
+
+
+def say(message: str, label: str = "", colour: str | None = None) -> None:
+    """Write a message, which may quote a user's text."""
+    start = click.style(f"{label}: ", fg=colour, bold=True) if label else ""
+    click.echo(start + "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+class _Announcer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def announcing() -> Iterator[None]:
+    """Show what the logger "lossgrid" has to say."""
+    logger, handler = logging.getLogger("lossgrid"), _Announcer()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+class Progress:
+    """Silent until a job has lasted a moment; then a bar in a terminal, and occasional lines elsewhere."""
+
+    def __init__(self) -> None:
+        self._due: dict[str, float] = {}
+        self._tasks: dict[str, Any] = {}
+        self._bars: Any = None
+
+    def __call__(self, job: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        due = self._due.setdefault(job, now + _SECONDS_BEFORE_PROGRESS)
+        if done >= total:
+            del self._due[job]
+            if job in self._tasks:
+                self._bars.remove_task(self._tasks.pop(job))
+        elif now >= due and sys.stderr.isatty():
+            self._draw(job, done, total)
+        elif now >= due:
+            self._due[job] = now + _SECONDS_BETWEEN_LINES
+            say(f"{job}: {done:,} of {total:,}")
+
+    def _draw(self, job: str, done: int, total: int) -> None:
+        if self._bars is None:
+            from rich import console, progress
+
+            self._bars = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.MofNCompleteColumn(),
+                progress.TimeRemainingColumn(),
+                console=console.Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._bars.start()
+        if job not in self._tasks:
+            self._tasks[job] = self._bars.add_task(printable(job), total=total, completed=done)
+        self._bars.update(self._tasks[job], completed=done, total=total)
+
+    def close(self) -> None:
+        if self._bars is not None:
+            self._bars.stop()
