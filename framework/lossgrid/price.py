@@ -30,6 +30,9 @@ class Price:
     #: The estimated error of the upfront from averaging over the factors, and its standard error if sampled.
     error: float = 0.0
     standard_error: float | None = None
+    #: When dated, the estimated error from the time grid: of the upfront or the protection leg, and of the annuity.
+    time_error: float | None = None
+    annuity_time_error: float | None = None
     #: Further figures of this kind of product.
     details: Mapping[str, Any] = attrs.field(factory=dict)
     diagnostics: Diagnostics = attrs.field(factory=Diagnostics, repr=False)
@@ -54,6 +57,8 @@ class Price:
         if self.clean_value is not None:
             figures |= {"clean_value": self.clean_value, "cash_value": self.cash_value}
         figures |= {"outstanding": self.outstanding, "error": self.error}
+        if self.time_error is not None:
+            figures |= {"time_error": self.time_error, "annuity_time_error": self.annuity_time_error}
         if self.standard_error is not None:
             figures["standard_error"] = self.standard_error
         return figures | dict(self.details)

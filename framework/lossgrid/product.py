@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import attrs
 import numpy as np
 
-from lossgrid import accuracy
+from lossgrid import accuracy, registry
 from lossgrid.arrays import Array
 from lossgrid.distribution import Distribution
 from lossgrid.errors import LossgridError, inside
@@ -16,6 +16,7 @@ from lossgrid.model import Model
 from lossgrid.price import Price
 from lossgrid.quadrature.sobol import STANDARD_ERRORS
 from lossgrid.quote import Quote
+from lossgrid.risk.measures import Risk
 from lossgrid.terms import Terms, When, parameter
 
 
@@ -38,6 +39,8 @@ class Product(Terms):
     """Protection paid for by a running coupon. A subclass need only give its `profile`."""
 
     hook: ClassVar[str] = "lossgrid_products"
+    #: Keys that are parameters of the product's own model, not terms of the contract. Risk bumps them.
+    model_keys: ClassVar[tuple[str, ...]] = ()
 
     maturity: When = parameter(doc="Years, a tenor or a date.")
     coupon: float = parameter(0, default=0.0, rate=True, doc="The running coupon.")
@@ -87,6 +90,7 @@ class Product(Terms):
         schedule = self.schedule(market)
         weights = np.abs(schedule.protection_weights) + self.coupon * np.abs(schedule.annuity_weights)
         error = float((weights * profile.error).sum())
+        missed = schedule.time_errors(profile.loss, profile.written_down)
         return self.price_of_legs(
             protection=float(schedule.protection_weights @ profile.loss),
             annuity=schedule.riskless_annuity - float(schedule.annuity_weights @ profile.written_down),
@@ -95,13 +99,15 @@ class Product(Terms):
             outstanding=profile.outstanding,
             error=error,
             standard_error=error / STANDARD_ERRORS if profile.sampled else None,
+            time_error=missed and missed[0] + self.coupon * missed[1],
+            annuity_time_error=missed and missed[1],
         )
 
     def price_of_legs(self, *, protection: float, annuity: float, market: Market, **fields: Any) -> Price:
         """The price of these legs at the product's coupon; `fields` are further fields of `Price`."""
         accrual, upfront = self.schedule(market).accrued, protection - self.coupon * annuity
         accrued = None if accrual is None else self.coupon * accrual
-        held = self.notional and self.notional * fields.get("outstanding", 1.0) * (1 if self.side == "buyer" else -1)
+        held = self.position(fields.get("outstanding", 1.0))
         return Price(
             upfront=upfront,
             par_spread=protection / annuity if annuity > 0 else None,
@@ -112,6 +118,38 @@ class Product(Terms):
             cash_value=None if held is None else held * (upfront - (accrued or 0.0)),
             **fields,
         )
+
+    def position(self, outstanding: float) -> float | None:
+        """What turns a figure per unit into currency: the outstanding `notional`, negative for a seller."""
+        return self.notional and self.notional * outstanding * (1 if self.side == "buyer" else -1)
+
+    @staticmethod
+    def sensitivities(
+        products: Mapping[str, "Product"], model: Model, measures: Sequence[str] | None = None
+    ) -> dict[str, dict[str, Any]]:
+        """The risk of each of these products, as in the analysis `sensitivities`. They share their passes."""
+        for name, product in products.items():
+            with inside(f"products.{name}"):
+                product.check(model)
+        with accuracy.collecting() as found:
+            marked = {name: product.marked(model) for name, product in products.items()}
+            index = registry.installed().find_type(Product, "index")
+            figures = Risk(marked, model, price_products, index).measured(measures)
+        accuracy.report(accuracy.merged(found))
+        return figures
+
+    def marked(self, model: Model) -> Self:
+        """This product with whatever it implies from its quote made explicit, so that a bump holds it fixed."""
+        return self
+
+    @classmethod
+    def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array | None:
+        """A short cut for risk by name, ``[products, rows]``; None has each name bumped and repriced.
+
+        It is the change in upfront if one name of the row alone takes its curve from `moved`, whose curves
+        are near the model's; or without `moved`, if it defaults today. A subclass does not inherit it.
+        """
+        return None
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         """The law of the product's own loss, in currency."""

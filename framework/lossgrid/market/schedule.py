@@ -1,9 +1,12 @@
 """The legs of a default swap as linear maps on a grid of times."""
 
+import functools
+
 import attrs
 import numpy as np
 
 from lossgrid.arrays import Array
+from lossgrid.market.curvature import missed_areas
 from lossgrid.market.hazard_curves import HazardCurves, read_only
 from lossgrid.market.isda import IsdaContract
 from lossgrid.market.legs import Pieces
@@ -39,6 +42,26 @@ class Schedule:
     def last_observation(self) -> float:
         """The last time that `exact_legs` depends on. A moved last payment puts it after maturity."""
         return float(self.times[-1]) if self._contract is None else self._contract.last_observation
+
+    def time_errors(self, loss: Array, written_down: Array) -> tuple[float, float] | None:
+        """How far the protection and the annuity may be from their limits on ever finer grids.
+
+        Undated legs are defined on their grid, so they have no such error.
+        """
+        if self._contract is None:
+            return None
+        missed = missed_areas(self.times, np.array((loss, written_down)))
+        per_area = self._values_of_area
+        return float(per_area[0] @ missed[0]), float(per_area[1] @ missed[1])
+
+    @functools.cached_property
+    def _values_of_area(self) -> Array:
+        """A loss that comes sooner within a step gains only interest; a write-down stops the coupon."""
+        assert self._contract is not None
+        pieces = self._contract.pieces(self.times)
+        step = np.searchsorted(self.times[1:-1], pieces.edges[:-1], side="right")
+        totals = (np.abs(pieces.interest) * pieces.protection, pieces.accrual_growth)
+        return np.array([np.bincount(step, each) for each in totals]) / np.diff(self.times)
 
     def exact_legs(self, curves: HazardCurves) -> tuple[Array, Array]:
         """Each name's default leg per unit of loss, and its clean annuity."""

@@ -34,6 +34,23 @@ class CurveQuotes:
             coupons=self.coupons[rows],
         )
 
+    def as_par_spreads(self, curves: HazardCurves, market: Market) -> "CurveQuotes":
+        """The same quotes, with each upfront turned into its par spread on the curves fitted to them."""
+        spreads = dict(self.spreads)
+        for when, upfronts in self.upfronts.items():
+            par = self.coupons + upfronts / market.schedule(when).exact_legs(curves)[1]
+            spreads[when] = np.fmax(spreads.get(when, par), np.maximum(par, 0))
+        return attrs.evolve(self, spreads=spreads, upfronts={})
+
+    def widened(self, amount: float, lgds: Array) -> "CurveQuotes":
+        """With `amount` added to every spread. Upfronts stay as they are."""
+        return attrs.evolve(
+            self,
+            hazards=self.hazards + hazards_of_spread(amount, lgds),
+            flat_spreads=self.flat_spreads + amount,
+            spreads={when: quotes + amount for when, quotes in self.spreads.items()},
+        )
+
     def curves(self, names: Names, market: Market, floor: bool, expected: ExpectedLosses | None) -> HazardCurves:
         """With `expected`, bootstrapped names reprice under a loss law that depends on the factor."""
         hazards = np.where(np.isnan(self.hazards), self.flat_spreads / np.maximum(names.lgds, 1e-300), self.hazards)
@@ -55,6 +72,11 @@ class CurveQuotes:
                 rows.append(own)
                 parts.append(curves)
         return parts[0] if len(parts) == 1 else HazardCurves.stack(parts).take(np.argsort(np.concatenate(rows)))
+
+
+def hazards_of_spread(spread: float, lgds: Array) -> Array:
+    """Spread ÷ mean loss. A name that loses nothing has no spread, and gets 0."""
+    return np.divide(spread, lgds, out=np.zeros(len(lgds)), where=lgds > 0)
 
 
 def correction(expected: ExpectedLosses | None, names: Names) -> Callable[[HazardCurves, Array], Array] | None:

@@ -1,5 +1,6 @@
 """A portfolio, as a spec or a program describes it."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -102,6 +103,13 @@ class Portfolio(TableSource, Name):
     def settled_recovery(self) -> float:
         """What they recovered, in currency."""
         return self.holdings.settled_recovery
+
+    def _with(self, **fields: Any) -> "Portfolio":
+        """A copy with fields such as `holdings` replaced as they stand, so that a bump reads no file again."""
+        other = copy.copy(self)
+        for key, value in fields.items():
+            object.__setattr__(other, key, value)
+        return other
 
     def _listed_rows(self) -> columns.Columns:
         for key in (*keys_of(TableSource), "ignore"):

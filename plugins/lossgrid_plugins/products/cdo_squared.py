@@ -1,8 +1,13 @@
 """A tranche of a portfolio of tranches."""
 
+from collections.abc import Sequence
+from typing import Self
+
 import attrs
+import numpy as np
 
 from lossgrid import Array, Distribution, LossgridError, Model, Product, Profile, Terms, When, parameter
+from lossgrid_plugins.products._effects import layer_changes, upfront_changes
 from lossgrid_plugins.products._strikes import check_strikes
 
 
@@ -62,6 +67,15 @@ class CDOSquared(Product):
             error=found.errors[:, 0],
             sampled=found.sampled,
         )
+
+    @classmethod
+    def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array:
+        effects = []
+        for each in products:
+            pools, layer = each._strikes(model)
+            (loss,) = layer_changes(model, moved, each.schedule(model.market).times, [layer], pools=pools)
+            effects.append(upfront_changes(each, model, loss, loss))
+        return np.array(effects)
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         pools, layer = self._strikes(model)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, Distribution, Model, Price, Product, Profile, When
+from lossgrid_plugins.products import _pool
 
 
 @attrs.frozen(kw_only=True)
@@ -14,46 +15,48 @@ class Index(Product):
     """Protection on all live names. With one name it is a default swap."""
 
     def profile(self, model: Model, times: Array) -> Profile:
-        weights = _shares(model)
-        loss = weights @ _loss_fractions(model, times)
-        written_down = weights @ model.expected_by_name(times, of="count")
-        return Profile(loss=loss, written_down=written_down, outstanding=_outstanding(model))
+        return _profile(model, *_pool.expected_by_row(model, times))
 
     @classmethod
     def price_all(cls, products: Sequence[Self], model: Model) -> list[Price]:
         return [each._price(model) for each in products]
 
     def _price(self, model: Model) -> Price:
-        schedule, names, weights = self.schedule(model.market), model.names, _shares(model)
-        profile = self.profile(model, schedule.times)
-        default_legs, annuities = schedule.exact_legs(model.curves)
-        marginal = model.curves.default_probability(schedule.times)
-        extra_loss = profile.loss - (weights * names.lgds) @ marginal
-        extra_write_down = profile.written_down - weights @ marginal
+        legs = _pool.pool_legs(model, self.schedule(model.market))
+        on_grid = self.price_of(_profile(model, legs.loss, legs.written_down), model.market)
+        exact = not _pool.needs_factors(model)
         return self.price_of_legs(
-            protection=float((weights * names.lgds) @ default_legs + schedule.protection_weights @ extra_loss),
-            annuity=float(weights @ annuities - schedule.annuity_weights @ extra_write_down),
-            expected_loss=float(profile.loss[-1]),
+            protection=float(legs.protection.sum()),
+            annuity=float(legs.annuity.sum()),
             market=model.market,
-            outstanding=profile.outstanding,
+            expected_loss=on_grid.expected_loss,
+            outstanding=on_grid.outstanding,
+            error=on_grid.error,
+            time_error=None if exact else on_grid.time_error,
+            annuity_time_error=None if exact else on_grid.annuity_time_error,
         )
+
+    @classmethod
+    def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array:
+        payouts = _pool.shares(model) * model.names.lgds
+        changes = [(payouts if moved is None else each._by_row(moved)) - each._by_row(model) for each in products]
+        return np.array(changes) / model.names.counts
+
+    def _by_row(self, model: Model) -> Array:
+        legs = _pool.pool_legs(model, self.schedule(model.market))
+        return legs.protection - self.coupon * legs.annuity
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         return model.loss_distribution(horizon)
 
 
-def _shares(model: Model) -> Array:
-    amounts = model.names.counts * model.names.notionals
-    return amounts / amounts.sum()
-
-
-def _outstanding(model: Model) -> float:
-    return round(float(model.names.counts @ model.names.notionals) / model.portfolio.total_notional, 13)
-
-
-def _loss_fractions(model: Model, times: Array) -> Array:
-    notionals = model.names.notionals
-    return model.expected_by_name(times) / np.where(notionals > 0, notionals, 1)[:, None]
+def _profile(model: Model, loss: Array, written_down: Array) -> Profile:
+    return Profile(
+        loss=loss.sum(axis=0),
+        written_down=written_down.sum(axis=0),
+        error=model.engine.tolerance if _pool.needs_factors(model) else 0.0,
+        outstanding=_pool.outstanding(model),
+    )
 
 
 TYPES = {"index": Index}

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, Distribution, LossgridError, Model, Price, Product, Profile, When, parameter
+from lossgrid_plugins.products._effects import layer_changes, upfront_changes
 from lossgrid_plugins.products._strikes import check_strikes
 
 Layer = tuple[float, float]
@@ -72,6 +73,22 @@ class Tranche(Product):
             )
             profiles.append(profile)
         return profiles
+
+    @classmethod
+    def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array:
+        schedules = [each.schedule(model.market) for each in products]
+        grid = np.unique(np.concatenate([schedule.times for schedule in schedules]))
+        loss_layers, recovery_layers = zip(*(each._layers(model) for each in products), strict=True)
+        loss = layer_changes(model, moved, grid, loss_layers)
+        written_down = loss.copy()
+        if amortized := [index for index, each in enumerate(products) if each.amortize]:
+            layers = [recovery_layers[index] for index in amortized]
+            written_down[amortized] += layer_changes(model, moved, grid, layers, of="recovery")
+        effects = []
+        for index, (each, schedule) in enumerate(zip(products, schedules, strict=True)):
+            own = np.searchsorted(grid, schedule.times)
+            effects.append(upfront_changes(each, model, loss[index][:, own], written_down[index][:, own]))
+        return np.array(effects)
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         return model.loss_distribution(horizon).layer(*self._layers(model)[0])

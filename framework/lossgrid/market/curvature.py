@@ -1,0 +1,22 @@
+"""What straight lines between the points of a time grid miss of a curve."""
+
+import numpy as np
+
+from lossgrid.arrays import Array
+
+# Curvature is seen only at the points, and expected losses often bend most sharply inside the first step.
+_MARGIN = 2.0
+
+
+def missed_areas(times: Array, curves: Array) -> Array:
+    """The likely most area between each curve ``[curves, times]`` of lost fractions and its chord in each step."""
+    widths, rises = times[1:] - times[:-1], curves[:, 1:] - curves[:, :-1]
+    slopes = rises / widths
+    bends = np.zeros(curves.shape)
+    bends[:, 1:-1] = np.abs(slopes[:, 1:] - slopes[:, :-1]) / (times[2:] - times[:-2])
+    by_neighbours = np.maximum(bends[:, 1:], bends[:, :-1]) * (widths**3 / 6)
+    # A lone step has no neighbours, and one that takes all that is left bends more than they show.
+    rises = np.abs(rises)
+    decays = rises / np.maximum(1 - curves[:, 1:], 1e-300)
+    by_decay = rises * widths * np.minimum(decays / 12, 1 / (2 * _MARGIN))
+    return _MARGIN * np.maximum(by_neighbours, by_decay)

@@ -1,0 +1,1 @@
+"""Sensitivities of any product to spreads, defaults, rates and parameters."""
