@@ -99,7 +99,7 @@ def run(
     if save_spec:
         _write(save_spec, "--save-spec", results.save_spec)
     if report:
-        _write(report, "--report", results.report)
+        _write(report, "--report", lambda path: write_atomically(path, formats.as_page(results).encode()))
 
 
 def _deliver(results: Results, form: str, output: Path | None) -> None:
@@ -165,7 +165,7 @@ def plugins() -> None:
         if shared:
             console.show(_indented(f"All take: {', '.join(shared)}", 2))
         for name, entry in installed.types(interface).items():
-            keys = [key for key in (*keys_of(entry.cls), *entry.cls.extra_keys()) if key not in shared]  # type: ignore[attr-defined]
+            keys = [key.name for key in vocabulary.spec_keys(entry.cls) if key.name not in shared]
             console.show(f"  {console.bold(printable(name))} ({printable(entry.package)})")
             for line in filter(None, [vocabulary.summary(entry.cls), keys and f"Keys: {', '.join(keys)}"]):
                 console.show(_indented(str(line), 6))

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from lossgrid.accuracy import Diagnostics
 from lossgrid.analysis import Analysis
 from lossgrid.report import generic, laws, prices, stresses
 from lossgrid.report.table import Table, listing
-from lossgrid.report.units import FIELD_UNITS, cell
+from lossgrid.report.units import FIELD_UNITS
 from lossgrid.spec.vocabulary import type_name
 
 if TYPE_CHECKING:
@@ -23,21 +22,27 @@ _ANALYSES: dict[str, tuple[str, Callable[[str, str, dict[str, Any]], list[Table]
     "joint_distribution": ("defaults and loss", laws.joint),
     "contributions": ("contributions", laws.contributions),
 }
+_NO_FIGURES: dict[str, Any] = {"products": {}, "analyses": {}, "scenarios": None}
+
+
+def sections(results: "Results") -> dict[str, list[Table]]:
+    """Every figure of the run, in the order of reading."""
+    deal = results._deal
+    return {
+        "Calibration": generic.tables("calibration", "Calibration", results.calibration or {}),
+        "Prices": prices.tables(results.products, deal.products),
+        "History": generic.tables("history", "History", results.history or {}),
+        "Analyses": [
+            table
+            for name, figures in results.analyses.items()
+            for table in _analysis(name, deal.analyses[name], dict(figures))
+        ],
+        "Scenarios": stresses.tables(results.scenarios) if results.scenarios else [],
+    }
 
 
 def tables(results: "Results") -> list[Table]:
-    """Every figure of the run, in the order of reading."""
-    deal, found = results._deal, []
-    if results.calibration:
-        found += generic.tables("calibration", "Calibration", results.calibration)
-    found += prices.tables(results.products, deal.products)
-    if results.history:
-        found += generic.tables("history", "History", results.history)
-    for name, figures in results.analyses.items():
-        found += _analysis(name, deal.analyses[name], dict(figures))
-    if results.scenarios:
-        found += stresses.tables(results.scenarios)
-    return found
+    return [table for section in sections(results).values() for table in section]
 
 
 def _analysis(name: str, analysis: Analysis, figures: dict[str, Any]) -> list[Table]:
@@ -48,29 +53,13 @@ def _analysis(name: str, analysis: Analysis, figures: dict[str, Any]) -> list[Ta
     if (horizon := getattr(analysis, "horizon", None)) is not None:
         what += f" by {prices.when(horizon)}"
     key, title = f"analyses.{name}", f"{name}: {what}"
-    errors = {each: figures.pop(each) for each in ("error", "mean_error") if each in figures}
+    errors: dict[str, Any] = {each: figures.pop(each) for each in ("error", "mean_error") if each in figures}
     found = layout(key, title, figures) if layout else []
     found += generic.tables(f"{key}.other" if found else key, title, figures)
     return found + [attrs.evolve(table, pick=()) for table in generic.tables(f"{key}.accuracy", title, errors)]
 
 
-def footer(diagnostics: Diagnostics) -> list[str]:
-    """What computed the figures and how well, in a line."""
-    parts = [f"Engine {diagnostics.engine}"] if diagnostics.engine else []
-    if diagnostics.loss_unit:
-        parts.append(f"loss unit {cell(diagnostics.loss_unit, 'number')}")
-    if diagnostics.nodes:
-        parts.append(f"{diagnostics.nodes:,} nodes")
-    if parts or diagnostics.error:
-        parts.append(f"estimated error {cell(diagnostics.error, 'error')}")
-    line = ", ".join(parts)
-    return [f"{line[0].upper()}{line[1:]}."] if line else []
-
-
-def diagnostics(found: Diagnostics) -> Table:
-    entries = [
-        (key, value, FIELD_UNITS.get(key, "number"))
-        for key, value in generic.leaves(attrs.asdict(found))
-        if value is not None
-    ]
-    return listing("diagnostics", "Diagnostics", entries)
+def diagnostics(results: "Results") -> Table:
+    figures = attrs.evolve(results, **_NO_FIGURES).to_dict()["diagnostics"]
+    entries = [(key, value, FIELD_UNITS.get(key, "number")) for key, value in generic.leaves(figures)]
+    return listing("diagnostics", "Diagnostics", [entry for entry in entries if entry[1] is not None])

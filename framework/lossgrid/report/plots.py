@@ -29,6 +29,15 @@ def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
     return text.replace("$", r"\$")
 
 
+def axes(ax: "Axes | None") -> "Axes":
+    """The caller's axes, or those of a new figure that a notebook or ``pyplot.show`` displays."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(8, 4), layout="constrained")[1]
+
+
 def floats(values: Any) -> Array:
     return np.array(values, float)
 

@@ -120,6 +120,6 @@ def largest(values: Sequence[Any] | Array, most: int) -> Array:
 
 def listing(name: str, title: str, entries: Sequence[tuple[str, Any, Unit]], **options: Any) -> Table:
     """A table of single figures, each with its own unit."""
-    labels, values, each = ([entry[place] for entry in entries] for place in range(3))
+    labels, values, each = zip(*entries, strict=True)
     columns = [Column("figure", labels, "text", ""), Column("value", values, each, "")]
     return Table(name=name, title=title, columns=columns, **options)

@@ -1,6 +1,12 @@
 """The types and keys that a spec may use, described for the command line, the schema and the manual."""
 
+import collections.abc
 import inspect
+import math
+import typing
+from typing import Any
+
+import attrs
 
 from lossgrid import registry
 from lossgrid.analysis import Analysis
@@ -9,6 +15,8 @@ from lossgrid.interfaces.engine import Engine
 from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.product import Product
+from lossgrid.terms import Domain
+from lossgrid.terms.convert import Key, converter, keys_of, options_of
 
 INTERFACES: dict[str, type] = {
     "Copulas": Copula,
@@ -18,6 +26,8 @@ INTERFACES: dict[str, type] = {
     "Products": Product,
     "Analyses": Analysis,
 }
+_TAU_DOMAIN = Domain(low=-1, high=1, doc="Kendall's tau between a name and the factor, in place of the parameter.")
+_TAU = Key("tau", float, _TAU_DOMAIN, None, converter(float, _TAU_DOMAIN))
 
 
 def type_name(value: object) -> str:
@@ -32,3 +42,32 @@ def type_name(value: object) -> str:
 def summary(cls: type) -> str:
     """The first paragraph of a class's own docstring, on one line."""
     return " ".join(inspect.cleandoc(cls.__doc__ or "").partition("\n\n")[0].split())
+
+
+def spec_keys(cls: type) -> list[Key]:
+    """The declared keys, and those that stand in for them."""
+    extra = [
+        _TAU if name == "tau" else Key(name, Any, Domain(), None, _TAU.convert)
+        for name in getattr(cls, "extra_keys", tuple)()
+    ]
+    return [*keys_of(cls).values(), *extra]
+
+
+def is_required(cls: type, key: Key) -> bool:
+    """A key that `tau` can stand in for is not."""
+    return key.required and not getattr(cls, "extra_keys", tuple)()
+
+
+def spec_options(annotation: Any) -> list[Any]:
+    """The members of a union that a file can hold, which leaves out None and Python objects."""
+    options = [option for option in options_of(annotation) if option is not type(None)]
+    written = [each for each in options if each is not Any and typing.get_origin(each) is not collections.abc.Callable]
+    return written or [Any]
+
+
+def plain_default(key: Key) -> Any:
+    """The default as a spec would write it, or None if it is empty or an object."""
+    if isinstance(key.default, tuple) and key.default and all(isinstance(each, float | int) for each in key.default):
+        return list(key.default)
+    is_plain = isinstance(key.default, str | int) or (isinstance(key.default, float) and math.isfinite(key.default))
+    return key.default if is_plain and key.default is not attrs.NOTHING else None
