@@ -36,7 +36,7 @@ def tables(name: str, title: str, figures: Mapping[str, Any], units: Mapping[str
         _table(f"{name}.{next(iter(columns))}", f"{title}: {', '.join(columns)}", labels, columns, units)
         for labels, columns in alike.items()
     ]
-    return [listing(name, title, singles)] * bool(singles) + shared + found
+    return ([listing(name, title, singles)] if singles else []) + shared + found
 
 
 def leaves(value: Any, above: str = "") -> Iterator[tuple[str, Any]]:
