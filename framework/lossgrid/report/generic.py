@@ -17,7 +17,7 @@ def tables(name: str, title: str, figures: Mapping[str, Any], units: Mapping[str
     alike: dict[Any, dict[str, Sequence[Any]]] = {}
     found = []
     for key, value in figures.items():
-        if not _is_branch(value):
+        if not is_branch(value):
             singles.append((str(key), np.nan if value is None else value, units.get(key, "number")))
         elif len(entries := _entries(value)) == 0:
             singles.append((str(key), "none", "text"))
@@ -30,8 +30,8 @@ def tables(name: str, title: str, figures: Mapping[str, Any], units: Mapping[str
         elif isinstance(value, Mapping):
             found += tables(f"{name}.{key}", f"{title}: {key}", value, units)
         else:
-            places, values = zip(*leaves(value), strict=True) if any(True for _ in leaves(value)) else ((), ())
-            found.append(_table(f"{name}.{key}", f"{title}: {key}", places, {str(key): values}, units))
+            flat = dict(leaves(value))
+            found.append(_table(f"{name}.{key}", f"{title}: {key}", list(flat), {str(key): [*flat.values()]}, units))
     shared = [
         _table(f"{name}.{next(iter(columns))}", f"{title}: {', '.join(columns)}", labels, columns, units)
         for labels, columns in alike.items()
@@ -41,20 +41,20 @@ def tables(name: str, title: str, figures: Mapping[str, Any], units: Mapping[str
 
 def leaves(value: Any, above: str = "") -> Iterator[tuple[str, Any]]:
     """Every single value in a tree, under its dotted path."""
-    if not _is_branch(value):
+    if not is_branch(value):
         yield above, value
         return
     for key, entry in zip(_labels(value), _entries(value), strict=True):
         yield from leaves(entry, f"{above}.{key}" if above else str(key))
 
 
-def _is_branch(value: Any) -> bool:
+def is_branch(value: Any) -> bool:
     return isinstance(value, Mapping | list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def _are_single(entries: Any) -> bool:
     return (isinstance(entries, np.ndarray) and entries.shape[1:] == () and entries.dtype != object) or not any(
-        map(_is_branch, entries)
+        map(is_branch, entries)
     )
 
 
@@ -69,8 +69,7 @@ def _labels(value: Any) -> Sequence[Any]:
 def _table(
     name: str, title: str, labels: Sequence[Any], columns: Mapping[str, Sequence[Any]], units: Mapping[str, Unit]
 ) -> Table:
-    key = next(key for key in ("entry", "_entry", "__entry") if key not in columns)
-    made = [Column(key, labels, "text", "")]
+    made = [Column("entry", labels, "text", "")]
     for heading, values in columns.items():
         texts = all(isinstance(value, str) or value is None for value in values)
         made.append(Column(heading, values, "text" if texts else units.get(heading, "number")))

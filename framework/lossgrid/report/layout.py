@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from lossgrid.analysis import Analysis
-from lossgrid.report import generic, laws, prices, stresses
+from lossgrid.report import fits, generic, laws, prices, sensitivities, stresses
 from lossgrid.report.table import Table, listing
 from lossgrid.report.units import FIELD_UNITS
 from lossgrid.spec.vocabulary import type_name
@@ -21,6 +21,7 @@ _ANALYSES: dict[str, tuple[str, Callable[[str, str, dict[str, Any]], list[Table]
     "default_count": ("number of defaults", functools.partial(laws.distribution, outcome="Defaults")),
     "joint_distribution": ("defaults and loss", laws.joint),
     "contributions": ("contributions", laws.contributions),
+    "sensitivities": ("sensitivities", sensitivities.tables),
 }
 _NO_FIGURES: dict[str, Any] = {"products": {}, "analyses": {}, "scenarios": None}
 
@@ -29,9 +30,9 @@ def sections(results: "Results") -> dict[str, list[Table]]:
     """Every figure of the run, in the order of reading."""
     deal = results._deal
     return {
-        "Calibration": generic.tables("calibration", "Calibration", results.calibration or {}),
+        "Calibration": fits.calibration(results.calibration) if results.calibration else [],
         "Prices": prices.tables(results.products, deal.products),
-        "History": generic.tables("history", "History", results.history or {}),
+        "History": fits.history(results.history) if results.history else [],
         "Analyses": [
             table
             for name, figures in results.analyses.items()

@@ -18,7 +18,7 @@ _PALE = "#c6dbec"
 _MOST_BINS, _MOST_POINTS, _LONGEST_LABEL = 150, 2000, 44
 # Plots of a law stop where less than this is left.
 _DEEPEST = 1e-6
-_SCALES: dict[str, tuple[float, str]] = {"percent": (100, " (%)"), "bp": (1e4, " (bp)")}
+_SCALES: dict[str, tuple[float, str]] = {"percent": (100, " (%)"), "bp": (1e4, " (bp)"), "fine_bp": (1e4, " (bp)")}
 
 
 def literal(text: object, longest: int = _LONGEST_LABEL) -> str:

@@ -1,6 +1,7 @@
 """Tables of prices, and of the model beside the market."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,8 +28,11 @@ _FIELDS = {
     "protection_leg": None,
     "annuity": None,
     "error": None,
+    "time_error": None,
+    "annuity_time_error": None,
 }
 _UNITS: dict[str, Unit] = FIELD_UNITS | {"price": "amount", "standard_error": "percent"}
+_VISIBLE = 5e-6
 _QUOTE_UNITS: dict[str, Unit] = {"upfront": "percent", "spread": "bp", "price": "amount"}
 
 
@@ -36,9 +40,20 @@ def tables(prices: Figures, products: Mapping[str, Product]) -> list[Table]:
     if not prices:
         return []
     found = [_prices(prices, products)]
+    singles: dict[str, dict[str, Any]] = {}
     for name, price in prices.items():
         details = {key: value for key, value in price.items() if key not in (*_FIELDS, "quote")}
-        found += generic.tables(f"products.{name}", f"Details of {name}", details)
+        if own := {key: details.pop(key) for key in list(details) if not generic.is_branch(details[key])}:
+            singles[name] = own
+        found += generic.tables(f"details.{name}", f"Details of {name}", details)
+    if singles:
+        keys = dict.fromkeys(key for own in singles.values() for key in own)
+        columns = [
+            Column(key, field(singles.values(), key), _UNITS.get(key, "number"), key.replace("_", " ").capitalize())
+            for key in keys
+        ]
+        labels = Column("product", list(singles), "text", "Product")
+        found.insert(1, Table(name="details", title="Details", columns=[labels, *columns]))
     if quoted := {name: price for name, price in prices.items() if "quote" in price}:
         found.append(_quotes(quoted, products))
     return found
@@ -51,7 +66,11 @@ def contract(product: Product) -> str:
     if is_number(low) and is_number(high):
         strikes = f"{cell(low, 'level')[:-1]}-{cell(high, 'level')}"
         return strikes if kind == "tranche" else f"{kind} {strikes}"
-    return f"default no. {getattr(product, 'n', '')}" if kind == "nth_to_default" else kind
+    terms: Any = product
+    if kind == "index_option":
+        strike = cell(terms.strike_spread, "round_bp") or cell(terms.strike_price, "number")
+        return f"{when(terms.expiry)} {terms.right} {strike}"
+    return f"default no. {terms.n}" if kind == "nth_to_default" else kind
 
 
 def when(time: Any) -> str:
@@ -64,14 +83,25 @@ def _prices(prices: Figures, products: Mapping[str, Product]) -> Table:
         Column("product", list(prices), "text", "Product"),
         Column("contract", [contract(each) for each in terms], "text", "Contract"),
         Column("maturity", [when(each.maturity) for each in terms], "text", "Maturity"),
-        Column("coupon", [each.coupon for each in terms], "bp", "Coupon"),
+        Column("coupon", [each.coupon for each in terms], "round_bp", "Coupon"),
     ]
     for key, heading in _FIELDS.items():
         if any(key in price for price in prices.values()):
-            values = field(prices.values(), key)
+            values = [_figure(price, key) for price in prices.values()]
             shown = heading is not None and (key != "outstanding" or set(values) != {1})
             columns.append(Column(key, values, _UNITS.get(key, "number"), heading, shown))
-    return Table(name="products", title="Prices, for the protection buyer", columns=columns)
+    notes = []
+    if (error := max(price.get("time_error") or 0.0 for price in prices.values())) >= _VISIBLE:
+        notes.append(f"The time grid may move an upfront by {cell(error, 'bp')}; raise time_steps to lower that.")
+    if any(each.notional for each in terms):
+        notes.append("Values are in currency, for each position's notional and side.")
+    return Table(name="products", title="Prices, for the protection buyer", columns=columns, notes=notes)
+
+
+def _figure(price: Mapping[str, Any], key: str) -> Any:
+    """A par spread is undefined where the annuity is nil. Any other empty field does not apply."""
+    undefined = key == "par_spread" and price[key] is None and price["annuity"] is not None
+    return math.nan if undefined else price.get(key)
 
 
 def _quotes(prices: Figures, products: Mapping[str, Product]) -> Table:

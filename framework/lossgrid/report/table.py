@@ -89,7 +89,13 @@ class Table:
 
     def to_columns(self) -> dict[str, Any]:
         """Every row, for a frame. Undefined and absent figures are both NaN."""
-        return {column.key: _uniform(column) for column in self.columns}
+        columns: dict[str, Any] = {}
+        for column in self.columns:
+            key = column.key
+            while key in columns:  # A product may be called "date".
+                key += "_"
+            columns[key] = _uniform(column)
+        return columns
 
 
 def _uniform(column: Column) -> Any:

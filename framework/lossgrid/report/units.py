@@ -5,14 +5,15 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any, Literal
 
-Unit = Literal["text", "number", "amount", "percent", "level", "bp", "error"]
+Unit = Literal["text", "number", "amount", "percent", "level", "bp", "round_bp", "fine_bp", "error"]
 
 #: The units of result fields that mean the same wherever they appear.
 FIELD_UNITS: dict[str, Unit] = {
     **dict.fromkeys(("upfront", "protection_leg", "expected_loss", "accrued", "cash_upfront"), "percent"),
-    **dict.fromkeys(("par_spread", "forward_spread", "coupon"), "bp"),
+    **dict.fromkeys(("par_spread", "forward_spread"), "bp"),
+    **dict.fromkeys(("forward_upfront", "strike_upfront", "volatility", "implied_volatility"), "percent"),
     **dict.fromkeys(("clean_value", "cash_value"), "amount"),
-    **dict.fromkeys(("error", "mean_error", "standard_error"), "error"),
+    **dict.fromkeys(("error", "mean_error", "standard_error", "time_error", "annuity_time_error"), "error"),
     **dict.fromkeys(("level", "outstanding"), "level"),
 }
 UNDEFINED = "n/a"
@@ -56,6 +57,10 @@ def cell(value: Any, unit: Unit, largest: float | None = None) -> str:
             return f"{value * 100:z.8g}%"
         case "bp":
             return f"{value * 1e4:z,.2f}bp"
+        case "round_bp":
+            return f"{value * 1e4:z,.8g}bp"
+        case "fine_bp":
+            return f"{value * 1e4:z,.4f}bp"
         case "error":
             return f"{value:.1e}" if value else "0"
         case "amount":

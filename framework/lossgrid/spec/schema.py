@@ -34,16 +34,18 @@ def _matching(*patterns: str) -> Schema:
 
 _COMMON: dict[str, Schema] = {
     "with_unit": _matching(rf"{_DECIMAL}\s*(%|[bB][pP][sS]?)") | {"description": 'Like "3%" or "58bp".'},
+    "number": {"anyOf": [{"type": "number"}, _reference("with_unit")]},
     "fit": {
         "description": "Fit this parameter to the quotes, between two bounds.",
         "type": "object",
         "properties": {
             "fit": {
                 "type": "array",
-                "items": {"anyOf": [{"type": "number"}, _reference("with_unit")]},
+                "items": _reference("number"),
                 "minItems": 2,
                 "maxItems": 2,
-            }
+            },
+            "start": _reference("number"),
         },
         "required": ["fit"],
         "additionalProperties": False,
