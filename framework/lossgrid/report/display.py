@@ -42,8 +42,7 @@ class Displayed:
 
         table = _chosen([table for table in self._tables() if table.draw], name, "plot")
         assert table.draw is not None
-        table.draw(ax := plots.axes(ax))
-        ax.set_title(plots.literal(table.title, 70), loc="left", fontsize="medium")
+        table.draw(ax := plots.axes(ax, table.title))
         return ax
 
     def report(self, path: str | os.PathLike[str]) -> None:

@@ -2,7 +2,7 @@
 
 import datetime
 import functools
-import os
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,7 +22,7 @@ def _is_ladder(value: Any) -> bool:
     return np.size(value) > _MOST_WEIGHTS
 
 
-def calibration(found: Mapping[str, Any]) -> list[Table]:
+def calibration(found: Mapping[str, Any], days: Mapping[str, Any] | None) -> list[Table]:
     """Each quote's error is left to the table of quotes."""
     parameters = found["parameters"]
     values = list(generic.leaves(parameters))
@@ -34,7 +34,10 @@ def calibration(found: Mapping[str, Any]) -> list[Table]:
     ]
     short = [row for row, path in enumerate(paths) if path.rpartition(".")[0] not in ladders]
     outcome = "converged" if found["converged"] else "DID NOT CONVERGE"
-    note = f"RMSE {cell(found['rmse'], 'bp')} of upfront; {outcome} in {found['evaluations']:,} evaluations."
+    note = f"RMSE {cell(found['rmse'], 'bp')} of upfront; the search {outcome}."
+    last = next((row for row in reversed(days["rows"]) if row["errors"]), None) if days else None
+    if last and _same(last["errors"], found["errors"]) and _same(last["parameters"], parameters):
+        note += f" This is the fit of {last['date']}."
     tables = [
         Table(name="calibration", title="Calibration", columns=columns, pick=short, picked="all but the ladder"),
         *(_ladder(path, weights) for path, weights in ladders.items()),
@@ -43,6 +46,10 @@ def calibration(found: Mapping[str, Any]) -> list[Table]:
     tables[shown] = attrs.evolve(tables[shown], notes=[note])
     rest = generic.leaves({key: value for key, value in found.items() if key != "parameters"})
     return [*tables, listing("calibration.outcome", "", [(key, value, "number") for key, value in rest], pick=())]
+
+
+def _same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    return one.keys() == other.keys() and all(np.allclose(one[key], other[key], 0, 1e-9) for key in one)
 
 
 def _ladder(path: str, weights: Sequence[float]) -> Table:
@@ -63,7 +70,8 @@ def history(found: Mapping[str, Any]) -> list[Table]:
     dates = Column("date", [row["date"] or "unknown" for row in rows], "text", "Date")
     parameters = _series([dict(generic.leaves(row["parameters"])) for row in rows])
     ladders = {path for row in rows for path, value in row["parameters"].items() if _is_ladder(value)}
-    common = os.path.commonprefix(list(parameters)).rpartition(".")[0]
+    levels = zip(*(path.split(".")[:-1] for row in rows for path in row["parameters"]), strict=False)
+    common = ".".join(parts[0] for parts in itertools.takewhile(lambda parts: len(set(parts)) == 1, levels))
     # A heading breaks at spaces.
     headings = {
         path: path.removeprefix(common).replace(".", " ").strip()

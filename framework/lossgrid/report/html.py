@@ -69,7 +69,9 @@ def _image(table: Table) -> str:
     assert table.draw is not None
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text, in its own fonts.
-        figure = Figure(figsize=(6.8, 3.6), layout="constrained")
-        table.draw(figure.add_subplot())
+        figure = Figure(figsize=(6.4, 3.4), layout="constrained")
+        table.draw(ax := figure.add_subplot())
+        if ax.yaxis_inverted():  # A row for each label.
+            figure.set_figheight(min(1.2 + 0.35 * len(ax.get_yticks()), 4.6))
         figure.savefig(drawn := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return base64.b64encode(drawn.getvalue()).decode()

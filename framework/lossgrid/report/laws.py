@@ -11,11 +11,10 @@ from lossgrid.report import plots
 from lossgrid.report.table import Column, Table, evenly, largest
 from lossgrid.report.units import cell
 
-# Each takes the figures that it lays out from the dict; the caller lays out what is left.
 Figures = dict[str, Any]
 
 _BY_LEVEL = {"var": "VaR", "es": "ES", "economic_capital": "Economic capital"}
-_ERRORS = ("var_error", "es_error", "grid_error")
+MEASURES = {"mean": "Mean", "std": "Deviation", **_BY_LEVEL}
 _SHARES = {"es": "ES", "var": "VaR", "std": "Deviation", "mean": "Expected loss"}
 _QUANTILES = (0, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999, 0.9999)
 _SHORT_LAW, _MOST_CONTRIBUTORS = 12, 15
@@ -30,9 +29,7 @@ def distribution(name: str, title: str, figures: Figures, outcome: str = "Loss")
     headings += [f"{heading} {cell(level, 'level')}" for level in levels for heading in _BY_LEVEL.values()]
     marks = list(zip(levels, figures["var"], figures["es"], strict=True))
     values = _measures(figures)
-    var_errors, es_errors, grid_errors = (figures.pop(key) for key in _ERRORS)
-    errors = [None, None, *(each for var, es in zip(var_errors, es_errors, strict=True) for each in (var, es, var))]
-    grid = [None, None, *(error for error in grid_errors for _ in _BY_LEVEL)]
+    errors, grid = _errors(figures, ""), _errors(figures, "grid_")
     columns = [
         Column("measure", labels, "text", "Measure", spelt=headings),
         Column("value", values, "amount", outcome),
@@ -54,6 +51,12 @@ def _measures(figures: Figures) -> list[float]:
     var, es = figures.pop("var"), figures.pop("es")
     capital = figures.pop("economic_capital", [each - mean for each in var])
     return [mean, std, *(each for row in zip(var, es, capital, strict=True) for each in row)]
+
+
+def _errors(figures: Figures, source: str) -> list[float | None]:
+    """In the order of `_measures`. Economic capital has the error of its VaR."""
+    pairs = zip(figures.pop(f"{source}var_error"), figures.pop(f"{source}es_error"), strict=True)
+    return [None, None, *(each for var, es in pairs for each in (var, es, var))]
 
 
 def _matter(errors: Sequence[float | None], values: Sequence[float]) -> bool:

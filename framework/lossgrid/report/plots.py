@@ -1,5 +1,7 @@
 """Drawing on matplotlib axes. Importing this module does not import matplotlib."""
 
+import itertools
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -21,21 +23,24 @@ _DEEPEST = 1e-6
 _SCALES: dict[str, tuple[float, str]] = {"percent": (100, " (%)"), "bp": (1e4, " (bp)"), "fine_bp": (1e4, " (bp)")}
 
 
-def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
+def literal(text: object, longest: int = _LONGEST_LABEL, line: int = 100) -> str:
     """A label that matplotlib does not read as mathematics."""
     text = printable(text)
     if len(text) > longest:
         text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
-    return text.replace("$", r"\$")
+    return textwrap.fill(text, line).replace("$", r"\$")
 
 
-def axes(ax: "Axes | None") -> "Axes":
+def axes(ax: "Axes | None", title: str = "") -> "Axes":
     """The caller's axes, or those of a new figure that a notebook or ``pyplot.show`` displays."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(8, 4), layout="constrained")[1]
+    figure, ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")
+    if title:
+        figure.suptitle(literal(title, 80))
+    return ax
 
 
 def floats(values: Any) -> Array:
@@ -46,17 +51,34 @@ def zero_if_undefined(values: Array) -> Array:
     return np.where(np.isfinite(values), values, 0)
 
 
+def _in_thousands(value: float, place: object) -> str:
+    size, suffix = next(
+        each for each in ((1e9, "bn"), (1e6, "m"), (1e3, "k"), (1, "")) if each[0] <= max(abs(value), 1)
+    )
+    return f"{value / size:z,.6g}{suffix}"
+
+
 def _finish(ax: "Axes", x: str, y: str, legend: Sequence[tuple[Any, str]] = (), grid: Any = "both") -> None:
     ax.set_xlabel(literal(x, 90))
     ax.set_ylabel(literal(y, 60))
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "linear" and not axis.have_units() and np.abs(axis.get_view_interval()).max() > 1e4:
+            axis.set_major_formatter(_in_thousands)
     if grid:
         ax.grid(axis=grid, color="#e6e6e6", linewidth=0.8)
     if legend:
         # Labels are passed by hand, since matplotlib drops those that begin with an underscore.
         handles, labels = [handle for handle, _ in legend], [literal(label) for _, label in legend]
-        ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        columns = max(min(70 // (max(map(len, labels)) + 6), 4), 1)
+        place: dict[str, Any] = {
+            "loc": "lower right",
+            "bbox_to_anchor": (1, 1),
+            "borderaxespad": 0.2,
+            "columnspacing": 1.2,
+        }
+        ax.legend(handles, labels, ncols=columns, frameon=False, fontsize="small", **place)
 
 
 def _beyond(pmf: Array) -> Array:
@@ -125,7 +147,7 @@ def heat_map(losses: Array, pmf: Array, means: Array, ax: "Axes") -> None:
 
 def _label_rows(labels: Sequence[str], ax: "Axes") -> None:
     rows = evenly(len(labels), 30)
-    ax.set_yticks(rows, [literal(labels[row]) for row in rows])
+    ax.set_yticks(rows, [literal(labels[row], 60, 34) for row in rows])
     ax.set_ylim(max(len(labels), 1) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.axvline(0, color="#444444", linewidth=0.8)
@@ -140,6 +162,7 @@ def bars(labels: Sequence[str], series: Mapping[str, Any], what: str, ax: "Axes"
         rows = np.arange(len(labels)) - 0.4 + height * (place + 0.5)
         legend.append((ax.barh(rows, scale * floats(series[key]), height, color=_COLOURS[place]), key))
     _label_rows(labels, ax)
+    ax.locator_params(axis="x", nbins=5)
     left_out = f", for the first {len(keys)} of {len(series)}" if len(keys) < len(series) else ""
     _finish(ax, what + suffix + left_out, "", legend, "x")
 
@@ -175,3 +198,12 @@ def lines(
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     left_out = f", first {len(keys)} of {len(series)}" if len(keys) < len(series) else ""
     _finish(ax, names[0], names[1] + suffix + left_out, legend)
+
+
+def curves(points: Mapping[str, tuple[Any, Any]], names: tuple[str, str], ax: "Axes") -> None:
+    """A line through each set of (x, y), with both in percent."""
+    legend = []
+    for (key, (x, y)), colour in zip(points.items(), itertools.cycle(_COLOURS), strict=False):
+        (line,) = ax.plot(100 * floats(x), 100 * floats(y), ".-", color=colour, lw=1.2, ms=7 if len(x) < 60 else 1.5)
+        legend.append((line, key))
+    _finish(ax, *names, legend)

@@ -65,12 +65,15 @@ def contract(product: Product) -> str:
     low, high = getattr(product, "attachment", None), getattr(product, "detachment", None)
     if is_number(low) and is_number(high):
         strikes = f"{cell(low, 'level')[:-1]}-{cell(high, 'level')}"
-        return strikes if kind == "tranche" else f"{kind} {strikes}"
+        return strikes if kind == "tranche" else f"{strikes} {kind.removesuffix('_tranche').replace('_', ' ')}"
     terms: Any = product
     if kind == "index_option":
         strike = cell(terms.strike_spread, "round_bp") or cell(terms.strike_price, "number")
         return f"{when(terms.expiry)} {terms.right} {strike}"
-    return f"default no. {terms.n}" if kind == "nth_to_default" else kind
+    if kind == "nth_to_default":
+        ending = "th" if terms.n % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(terms.n % 10, "th")
+        return f"{terms.n}{ending} to default"
+    return kind
 
 
 def when(time: Any) -> str:

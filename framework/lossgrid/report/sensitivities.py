@@ -40,7 +40,8 @@ def _tables(name: str, title: str, products: Mapping[str, Mapping[str, Any]], un
         if measure in measures
     ]
     labels = Column("product", list(products), "text", "Product")
-    notes = ["The index delta is the index notional that hedges it."] * ("index_delta" in measures)
+    hedge = "the position" if unit else "a unit of the product"
+    notes = [f"The index delta is the notional of index that hedges {hedge}."] * ("index_delta" in measures)
     found = [Table(name=name, title=title, columns=[labels, *columns], notes=notes)] if columns else []
     for measure, (part, what, own_unit) in _SPLIT.items():
         if split := {product: own[measure] for product, own in products.items() if own.get(measure)}:
@@ -63,5 +64,7 @@ def _split(name: str, title: str, part: str, products: Mapping[str, Mapping[str,
         ],
         pick=top,
         picked="the largest",
-        draw=functools.partial(plots.bars, [labels[row] for row in top], drawn, "Change", unit=unit),
+        draw=functools.partial(plots.bars, [labels[row] for row in top], drawn, "Change", unit=unit)
+        if part == "name"
+        else None,
     )
