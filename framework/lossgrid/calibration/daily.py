@@ -6,8 +6,8 @@ stretches by its length alone, and each round fits the next day of every stretch
 
 import multiprocessing
 import statistics
-from collections.abc import Mapping
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,8 @@ from lossgrid.spec.deal import Tree
 from lossgrid.spec.evaluation import plain
 
 _SHORTEST_STRETCH = 100
+# Pricing a smaller portfolio is mostly Python, in which threads only slow each other.
+_ROWS_WORTH_THREADS = 50
 # A fit has worsened if its error exceeds the median of the last few days' by both this factor and this much.
 _RECENT_DAYS, _WORSE_FACTOR, _WORSE_BY = 5, 1.5, 2e-4
 
@@ -67,11 +69,10 @@ class Days:
         fitted: list[list[Row]] = [[] for _ in stretches]
         results: dict[int, Row] = {}
         with ExitStack() as stack:
-            quiet = Runner(executor=runner.executor, store=runner.store)
-            if runner.executor == "processes" and (count := min(workers.cores(), len(stretches))) > 1:
-                # One pool serves every round; the runner would start one for each.
-                spawn = multiprocessing.get_context("spawn")
-                quiet.executor = stack.enter_context(ProcessPoolExecutor(count, mp_context=spawn))
+            executor = runner.executor
+            if isinstance(executor, str) and len(stretches) > 1:
+                executor = stack.enter_context(self._pool(executor, min(workers.cores(), len(stretches))))
+            quiet = Runner(executor=executor, store=runner.store)
             for turn in range(len(stretches[0])):
                 places = [int(stretch[turn]) for stretch in stretches if turn < len(stretch)]
                 for stretch, result in enumerate(self._round(quiet, places, fitted)):
@@ -84,7 +85,15 @@ class Days:
         _warn(rows)
         return rows
 
-    def _round(self, runner: Runner, places: list[int], fitted: list[list[Row]]) -> Any:
+    def _pool(self, kind: str, count: int) -> Executor:
+        """One pool serves every round; the runner would start one for each."""
+        if kind == "processes" and count > 1:
+            return ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn"))
+        with accuracy.collecting():
+            rows = len(self.last_usable().deal.built.names)
+        return ThreadPoolExecutor(count if rows >= _ROWS_WORTH_THREADS else 1)
+
+    def _round(self, runner: Runner, places: list[int], fitted: list[list[Row]]) -> Iterator[Row]:
         return runner.map("history", _fit, lambda at: self._task(self.days[places[at]], fitted[at]), len(places))
 
     def _task(self, day: Day, before: list[Row]) -> _Task | str:

@@ -14,7 +14,9 @@ _MEMBERS, _GENERATIONS, _SIMPLEX_TRIALS = 6, 1, 8
 _DESCENTS, _ROUGH_STEPS = 3, 12
 # Descents start at least this far apart, in some coordinate.
 _APART = 0.25
-_NEAR_BOUND = 1e-4
+_NEAR_BOUND, _SHORT_STEP = 1e-4, 1e-3
+# Errors of a thousandth of a basis point are not worth another step.
+_MATCH = 1e-7
 
 
 @attrs.frozen
@@ -71,8 +73,8 @@ def _distant(objective: Objective, count: int) -> list[Array]:
     return points
 
 
-class _Matched(Exception):
-    """The quotes are met more closely than prices are known."""
+class _Settled(Exception):
+    """A further step could gain nothing that matters."""
 
 
 def descend(objective: Objective, start: Array, steps: int, gain: float = 1e-6) -> Found:
@@ -80,23 +82,34 @@ def descend(objective: Objective, start: Array, steps: int, gain: float = 1e-6) 
     from scipy import optimize
 
     best, converged = objective.at(start), True
+    slopes: Array | None = None
     if not best.prices:
         raise objective.refusals[-1]
 
     def residuals(shifted: Array) -> Array:
         nonlocal best
-        trial = objective.at(shifted - 1)
+        trial, before = objective.at(shifted - 1), best
         best = min(best, trial, key=lambda each: each.cost)
-        if best.cost < min(objective.tolerance, 1e-7):
-            raise _Matched
+        if best.cost < min(objective.tolerance, _MATCH):
+            raise _Settled
+        if slopes is not None and np.abs(trial.point - before.point).max() < _SHORT_STEP:
+            # After so short a step the old slopes still hold, and tell what new ones would gain.
+            removable = slopes @ np.linalg.lstsq(slopes, best.residuals)[0]
+            if np.mean(removable**2) < gain * best.cost**2 + _MATCH**2:
+                raise _Settled
         return trial.residuals
 
-    with suppress(_Matched):
+    def jacobian(shifted: Array) -> Array:
+        nonlocal slopes
+        slopes = objective.slopes(shifted - 1)
+        return slopes.copy()
+
+    with suppress(_Settled):
         # The first step is at most as long as the start, so the cube is moved off the origin.
         converged = optimize.least_squares(
             residuals,
             best.point + 1,
-            lambda shifted: objective.slopes(shifted - 1),
+            jacobian,
             bounds=(1, 2),
             ftol=gain,
             xtol=1e-8,
@@ -110,6 +123,6 @@ def _on_bounds(objective: Objective, trial: Trial) -> Trial:
     """Least squares nears a bound without reaching it."""
     for axis in np.flatnonzero(np.minimum(trial.point, 1 - trial.point) < _NEAR_BOUND):
         moved = objective.at(np.where(np.arange(len(trial.point)) == axis, trial.point.round(), trial.point))
-        if moved.cost <= trial.cost + 0.01 * min(objective.tolerance, 1e-7):
+        if moved.cost <= trial.cost + 0.01 * _MATCH:
             trial = moved
     return trial

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from typing import Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lossgrid import Array, LossgridError, LossLaw, parameter
+from lossgrid import Array, LossgridError, LossLaw, parameter, warn
+from lossgrid_plugins.losses._likelihood import beyond, counted, likeliest_shapes
 
 _SMALLEST = float(np.finfo(float).tiny)
 _LARGEST = 1 - 2.0**-53
@@ -47,6 +50,35 @@ class BetaBinomial(LossLaw):
                     "Make it positive for every v between 0 and 1.",
                     f"{name}_slope" if slope else name,
                 )
+
+    @classmethod
+    def fit(
+        cls, recoveries: ArrayLike, *, n: int = 10, low: float = 0.0, high: float = 1.0, clip: bool = False
+    ) -> Self:
+        """The law of maximum likelihood for recoveries given as decimals, with no dependence on the factor.
+
+        Each loss, 1 − recovery, counts at the nearest point of the support. One beyond `low` or `high` is
+        refused, or with `clip` counts at that end.
+        """
+        law = cls(n=n, alpha=1, beta=1, low=low, high=high)
+        try:
+            losses = 1 - np.asarray(recoveries, dtype=float).ravel()
+        except (TypeError, ValueError):
+            raise LossgridError("these are not all numbers. Give decimals, like [0.4, 0.25].", "recoveries") from None
+        if len(losses) < 2 or not np.isfinite(losses).all():
+            raise LossgridError("give two or more, each a finite number.", "recoveries")
+        if losses.min() < -1:
+            raise LossgridError(f"{1 - losses.min():g} looks like a percentage. Divide by 100.", "recoveries")
+        if law.n < 2:
+            raise LossgridError("one step cannot tell alpha from beta. Give 2 or more.", "n")
+        if (outside := beyond(losses, law.low, law.high)).any():
+            span = f"outside {1 - law.high:g} to {1 - law.low:g}"
+            if not clip:
+                message = f"{1 - losses[outside][0]:g} is {span}. Set clip=True to count it at the nearer end."
+                raise LossgridError(message, "recoveries")
+            warn(f"Recoveries {span} were counted at the nearer end: {outside.sum()} of {len(losses)}.")
+        alpha, beta = likeliest_shapes(counted(losses, law.n, law.low, law.high))
+        return attrs.evolve(law, alpha=alpha, beta=beta)
 
     def support(self) -> Array:
         # Exact fractions of the decimals as written give 0.15, where floats give 0.15000000000000002.
