@@ -11,11 +11,14 @@ _MARGIN = 2.0
 def missed_areas(times: Array, curves: Array) -> Array:
     """The likely most area between each curve ``[curves, times]`` of lost fractions and its chord in each step."""
     widths, rises = times[1:] - times[:-1], curves[:, 1:] - curves[:, :-1]
+    if len(widths) == 1:
+        # Two points show no curvature, so all that is known is that the curve does not turn back.
+        return np.abs(rises) * widths / 2
     slopes = rises / widths
     bends = np.zeros(curves.shape)
     bends[:, 1:-1] = np.abs(slopes[:, 1:] - slopes[:, :-1]) / (times[2:] - times[:-2])
     by_neighbours = np.maximum(bends[:, 1:], bends[:, :-1]) * (widths**3 / 6)
-    # A lone step has no neighbours, and one that takes all that is left bends more than they show.
+    # A step that takes most of what is left bends more than its neighbours show.
     rises = np.abs(rises)
     decays = rises / np.maximum(1 - curves[:, 1:], 1e-300)
     by_decay = rises * widths * np.minimum(decays / 12, 1 / (2 * _MARGIN))

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from lossgrid.arrays import Array
+from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.market import HazardCurves
 from lossgrid.model import Model
 from lossgrid.portfolio.curve_quotes import CurveQuotes, hazards_of_spread
@@ -73,12 +74,28 @@ def with_row_of(model: Model, moved: Model, row: int) -> Model:
 
 def with_default(model: Model, row: int) -> Model:
     """One name of the row defaults just after today. The others keep their curves."""
-    portfolio, rows = model.portfolio, np.arange(len(model.names))
-    if model.names.counts[row] > 1:
-        rows, counts = np.append(rows, row), np.append(model.names.counts - (rows == row), 1)
-        names, quotes = attrs.evolve(model.names.take(rows), counts=counts), portfolio.holdings.quotes.take(rows)
-        portfolio = portfolio._with(holdings=attrs.evolve(portfolio.holdings, names=names, quotes=quotes))
-        row = -1
+    holdings, rows = model.portfolio.holdings, np.arange(len(model.names))
+    names = model.names
+    if names.counts[row] > 1:
+        rows, counts = np.append(rows, row), np.append(names.counts - (rows == row), 1)
+        names, row = attrs.evolve(names.take(rows), counts=counts), len(names)
+    if names.law[row] >= 0 and (law := names.laws[names.law[row]]).ranked:
+        own = np.where(np.arange(len(names)) == row, len(names.laws), names.law)
+        names = attrs.evolve(names, law=own, laws=(*names.laws, _Unranked(law=law)))
     rates = model.curves.rates[rows]
     rates[row] = np.inf
+    portfolio = model.portfolio._with(holdings=attrs.evolve(holdings, names=names, quotes=holdings.quotes.take(rows)))
     return model.replace(portfolio=portfolio, fixed_curves=HazardCurves(model.curves.knots, rates))
+
+
+@attrs.frozen(kw_only=True)
+class _Unranked(LossLaw):
+    """A default out of the blue says nothing of the name's uniform, so its loss has the unconditional law."""
+
+    law: LossLaw
+
+    def support(self) -> Array:
+        return self.law.support()
+
+    def pmf(self, v: Array) -> Array:
+        return self.law.pmf(v)

@@ -45,7 +45,7 @@ class IndexOption(Product):
         0, _HIGHEST_VOLATILITY, default=None, doc="Of the spread's logarithm; implied from `quote` if left out."
     )
     method: Literal["joint", "mean_loss"] = parameter(
-        default="joint", doc="Sum over the joint law of defaults and loss, or use their means as the market does."
+        default="joint", doc="Sum over the joint law of defaults and loss, or put the mean loss into the forward."
     )
     recovery: float | None = parameter(
         0,
@@ -110,12 +110,12 @@ class IndexOption(Product):
         flat = FlatValues.of(model, schedule, self.coupon, self._quoted_loss(model))
         strike = self._strike_upfront(flat)
         if self.method == "joint":
-            states = joint(schedule.start)
+            states, mean = joint(schedule.start), swap / surviving if surviving > 1e-12 else 0.0
         else:
-            states = _States(chances=np.ones(1), loss=np.array([loss]), surviving=np.array([surviving]))
+            # As in Pedersen (2003), the mean loss is part of the forward that the spread is fitted to.
+            states, mean = _States(chances=np.ones(1), loss=np.zeros(1), surviving=np.ones(1)), loss + swap
 
         def premium(volatility: float) -> float:
-            mean = swap / surviving if surviving > 1e-12 else 0.0
             values = flat.lognormal(mean, volatility * math.sqrt(schedule.start))
             sign = 1 if self.right == "payer" else -1
             return discount * float(
