@@ -23,12 +23,13 @@ from lossgrid.price import Price
 from lossgrid.product import Product, Profile
 from lossgrid.results import Results
 from lossgrid.run import Spec, load
-from lossgrid.tables import TableSource
+from lossgrid.tables import Column, TableSource
 from lossgrid.terms import Terms, When, parameter
 
 __all__ = [
     "Analysis",
     "Array",
+    "Column",
     "ConditionalLaws",
     "ConditionalLosses",
     "Copula",

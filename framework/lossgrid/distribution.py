@@ -5,6 +5,7 @@ import math
 
 import attrs
 import numpy as np
+from scipy import special
 
 from lossgrid.accuracy import Diagnostics
 from lossgrid.arrays import Array
@@ -64,7 +65,11 @@ class Distribution:
         return var + float((np.maximum(self.losses - var, 0) * self.pmf).sum()) / (1 - checked_level(level))
 
     def errors(self, level: float | str) -> dict[str, float]:
-        """How far, in currency, integration or sampling may have moved `var` and `es`, and the grid either."""
+        """How far, in currency, the figures at this level may be off.
+
+        `var` and `es` come from integration or sampling; `grid_var` and `grid_es` from splitting losses
+        between grid points.
+        """
         level = checked_level(level)
         place, error = self._place(level), self.diagnostics.error
         var = float(self.losses[place])
@@ -76,19 +81,28 @@ class Distribution:
             error = STANDARD_ERRORS * float(np.linalg.norm(self._deviations[:, place:].sum(axis=1)))
             excess_error = STANDARD_ERRORS * float(np.linalg.norm((self._deviations * excess).sum(axis=1)))
         low, high = self.losses[[self._place(level - error), self._place(level + error)]]
+        grid_var, grid_es = self._grid_errors(level, var)
         return {
             "var": float(max(var - low, high - var)),
             "es": excess_error / (1 - level),
-            "grid": self._grid_error(level),
+            "grid_var": grid_var,
+            "grid_es": grid_es,
         }
 
-    def _grid_error(self, level: float) -> float:
-        """Splitting adds noise of mean zero to the loss; this is the Hoeffding bound on its own shortfall."""
+    def _grid_errors(self, level: float, var: float) -> tuple[float, float]:
+        """Splitting adds noise of mean zero. Adding noise twice as large again moves VaR and ES by more."""
         per_loss, most = self._rounding
         if not most:
-            return 0.0
-        variance = min(per_loss * max(self.es(level), 1e-300), most)
-        return (self.diagnostics.loss_unit or 0.0) + math.sqrt(-2 * variance * math.log(min(level, 1 - level)))
+            return 0.0, 0.0
+        unit = self.diagnostics.loss_unit or 0.0
+        noise = 2 * math.sqrt(max(min(per_loss * max(var, unit), most), unit**2 / 4))
+        near = np.abs(self.losses - var) < 16 * noise
+        scores, pmf = (self.losses[near] - var) / noise, self.pmf[near]
+        gains = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi) - np.abs(scores) * special.ndtr(-np.abs(scores))
+        above, shift = float(self.pmf[self.losses >= var + 16 * noise].sum()), 0.0
+        for step in 4 * 0.5 ** np.arange(20):
+            shift += step if above + (pmf * special.ndtr(scores - shift)).sum() > 1 - level else -step
+        return unit + noise * abs(float(shift)), noise * float((pmf * gains).sum()) / (1 - level)
 
     def layer(self, low: float, high: float) -> "Distribution":
         """The law of the part of the loss from `low` to `high`, which need not lie on the grid."""

@@ -55,28 +55,34 @@ def _payoffs(question: Question, layers: Layers, use_mean: bool) -> Array:
     return payoffs / widths[:, None]
 
 
-def _known_means(question: Question) -> Array | None:
-    """What one name of each group is expected to add, ``[groups, times]``, if the factors cannot change it."""
+def _known_amounts(question: Question) -> Array | None:
+    """What a default in each group adds on average, unless that or its chance depends on the factors."""
     names = question.book.names
     if question.conditioned or (question.of != "count" and names.loss_depends_on_factor):
         return None
     if question.of == "count":
-        return question.u
-    return question.u * (names.notionals * (names.lgds if question.of == "loss" else 1 - names.lgds))[:, None]
+        return np.ones(len(names))
+    return names.notionals * (names.lgds if question.of == "loss" else 1 - names.lgds)
+
+
+def _whole_shares(question: Question, layers: Layers) -> Array | None:
+    """If each layer is out of reach or takes the whole total, what a unit of that total is worth to each."""
+    lows, highs = _checked(layers)
+    largest = question.book.largest(question.of) * (1 - 1e-13)
+    reached = lows < largest
+    if question.pools or (reached & ((lows > 0) | (highs < largest))).any():
+        return None
+    return reached / (highs - lows)
 
 
 def _without_a_law(question: Question, layers: Layers) -> Expected | None:
-    """Layers that are out of reach or take the whole total need only its mean, which may be known."""
-    lows, highs = _checked(layers)
-    largest = question.book.largest(question.of)
-    void, whole = lows >= largest * (1 - 1e-13), (lows == 0) & (highs >= largest * (1 - 1e-13))
-    if question.pools or not (void | whole).all():
+    if (shares := _whole_shares(question, layers)) is None:
         return None
-    values = np.zeros((question.times.shape[1], len(lows)))
-    if not void.all():
-        if (means := _known_means(question)) is None:
+    values = np.zeros((question.times.shape[1], len(shares)))
+    if shares.any():
+        if (amounts := _known_amounts(question)) is None:
             return None
-        values += np.einsum("g,gt->t", question.book.names.counts, means)[:, None] * (~void / (highs - lows))
+        values += np.einsum("g,gt->t", question.book.names.counts * amounts, question.u)[:, None] * shares
     return Expected(values, np.zeros(values.shape))
 
 
@@ -102,20 +108,25 @@ def expected(question: Question, layers: Layers) -> Expected:
 
 def effects(question: Question, layers: Layers, effect: Effect) -> Array:
     """The effect of one name of each group on each layer's expected loss, ``[groups, times, layers]``."""
+    amounts, shares = _known_amounts(question), _whole_shares(question, layers)
+    if amounts is not None and shares is not None and effect != "paying_slope":
+        change = 1 - question.u if effect == "default" else np.ones(question.u.shape)
+        return (amounts[:, None] * change)[:, :, None] * shares
     payoffs = _payoffs(question, layers, use_mean=not question.pools)
-    below = payoffs[:, HEAD:]
-    used = below.any(axis=1)
-    found, estimate = integration.by_name(question, below[used], effect)
+    used = np.abs(payoffs[:, HEAD:]).max(axis=1, initial=0) > 0
+    per_step = payoffs[:, MEAN] / max(question.top, 1)
+    found, estimate = integration.by_name(question, payoffs[used, HEAD:], effect)
     accuracy.report(diagnose(question, estimate, slack=integration.BY_NAME_SLACK))
-    values = found[:, -1:] * (payoffs[:, MEAN, None] / max(question.top, 1))
+    # The effect on the mean is taken from the same nodes, so that errors cancel in a senior layer.
+    values = found[:, -1:] * per_step[:, None]
     values[:, used] += found[:, :-1]
     return values.transpose(2, 0, 1)
 
 
 def by_name(question: Question) -> Array:
     """What one name of each group is expected to add to the total, ``[groups, times]``."""
-    if (known := _known_means(question)) is not None:
-        return known
+    if (amounts := _known_amounts(question)) is not None:
+        return amounts[:, None] * question.u
     found, estimate = integration.by_name(question, np.empty((0, 0)), "contribution", slack=1)
     accuracy.report(attrs.evolve(diagnose(question, estimate), loss_unit=None))
     return found[:, 0].T * question.unit

@@ -44,9 +44,12 @@ class ConditionalLaws:
     def dense(self, size: int) -> Array:
         """The probabilities of 0 to size - 1 steps, ``[size, nodes]``."""
         out = np.zeros((size, len(self.first)))
-        for first in np.unique(self.first[self.first < size]):
-            nodes = self.first == first
-            out[first : first + len(self.pmf), nodes] = self.pmf[: size - first, nodes]
+        if (first := int(self.first.min())) == self.first.max():
+            out[first : first + len(self.pmf)] = self.pmf[: max(size - first, 0)]
+        else:
+            rows = self.first + np.arange(min(len(self.pmf), size))[:, None]
+            steps, nodes = np.nonzero(rows < size)
+            out[rows[steps, nodes], nodes] = self.pmf[steps, nodes]
         return out
 
 
@@ -101,8 +104,8 @@ class Engine(Terms):
                 out[:, group] += marks[atom] * ((payoffs[:, step:] * others[: size - step]).sum(axis=1) - without)
         return out
 
-    def choose(self, losses: ConditionalLosses) -> "Engine":
-        """The engine to hand this batch to."""
+    def choose(self, losses: ConditionalLosses, leaving_out: bool = False) -> "Engine":
+        """The engine to hand this batch to: for `add_up`, or if `leaving_out`, for `leave_one_out`."""
         return self
 
     def simulated_paths(self) -> int | None:

@@ -47,9 +47,9 @@ def automatic_unit(amounts: Array, largest: Array, counts: Array) -> float:
     total, names = float(largest @ counts), float(counts.sum())
     if total == 0:
         return 1.0
-    # Beside a giant exposure, the ordinary ones must still span several steps.
-    ordinary = float(np.median(largest[largest > 0]))
-    points = max(min(max(256 * names, 2**14), 2**17), min(8 * total / ordinary, 2**21))
+    # A giant exposure must not leave the ordinary ones with too few steps.
+    ordinary = float(np.minimum(largest, 1000 * np.median(largest[largest > 0])) @ counts)
+    points = min(max(min(256 * names, 2**17), 2**14, 2 * names) * total / ordinary, 2**21)
     exact = common_unit(amounts, total / min(max(2 * points, 2**18, 32 * names), 2**23))
     if exact is not None:
         return exact

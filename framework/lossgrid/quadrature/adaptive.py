@@ -13,20 +13,25 @@ from lossgrid.quadrature.integrand import MASS, Integrand, Nodes, Sums, Totals, 
 from lossgrid.quadrature.rule import NODES, POINTS, RULES
 
 _MOST_ROUNDS = 45
+# A panel that is still being cut after this many rounds likely holds a step, whose error the null rules
+# can understate a few times over.
+_SMOOTH_ROUNDS, _CAUTION = 3, 8
 
 
 @attrs.frozen(eq=False)
 class _Piece:
-    """Panels from `lows` to `highs`, ``[rows, panels]``, and the error that each row allows one."""
+    """Panels from `lows` to `highs`, ``[rows, panels]``. Each may have `allowances` of error per unit of mass."""
 
     rows: Array
     outer: Nodes
     lows: Array
     highs: Array
     allowances: Array
+    #: The mass that each row's integral is known to have; under evidence, that found so far.
+    masses: Array
 
 
-def _evaluate(integrand: Integrand, relative: float, piece: _Piece) -> tuple[Sums, Array, Array]:
+def _evaluate(integrand: Integrand, relative: float, conditioned: bool, piece: _Piece) -> tuple[Sums, Array, Array]:
     from lossgrid.quadrature import kernels
 
     lows, highs = piece.lows.flatten(), piece.highs.flatten()
@@ -34,7 +39,10 @@ def _evaluate(integrand: Integrand, relative: float, piece: _Piece) -> tuple[Sum
     weights = kernels.panel_weights(np.exp(-0.5 * scores * scores), lows, highs, RULES)
     nodes = piece.outer.with_factor(special.ndtr(scores).reshape(len(piece.rows), -1))
     sums = integrand.sums(nodes, weights, piece.rows)
-    values, errors, excess = kernels.settle(sums.values, piece.allowances, relative, integrand.cumulative)
+    masses = piece.masses
+    if conditioned:
+        masses = masses + sums.values[:, 0, MASS].reshape(piece.lows.shape).sum(axis=1) + 1e-300
+    values, errors, excess = kernels.settle(sums.values, piece.allowances * masses, relative, integrand.cumulative)
     return Sums(sums.start, values, sums.nodes, sums.engines), errors, excess
 
 
@@ -57,23 +65,25 @@ def integrate(
 
     size = len(edges)
     totals = Totals.zeros(size, integrand.size)
-    evaluate = functools.partial(_evaluate, integrand, tolerance / 2)
     rows, used = np.arange(size), 0
     for turn in itertools.count(1):
         lows, highs = edges[:, :-1], edges[:, 1:]
         pending = np.bincount(rows, minlength=size) * lows.shape[1]
         used = used + pending * POINTS
-        # Under evidence, all that is known of the total mass is what has been found so far.
-        mass = totals.values[rows, MASS] if conditioned else 1.0
-        allowances = tolerance / (2 * turn) * mass / pending[rows] + 1e-300
+        masses = totals.values[rows, MASS] if conditioned else np.ones(len(rows))
+        caution = 1 if turn <= _SMOOTH_ROUNDS else _CAUTION
+        evaluate = functools.partial(_evaluate, integrand, tolerance / (2 * caution), conditioned)
+        allowances = tolerance / (2 * turn * caution) / pending[rows]
         allowances[(used + 2 * POINTS * pending)[rows] > (most_nodes if turn < _MOST_ROUNDS else 0)] = np.inf
 
         cuts = list(pieces(len(lows), lows.shape[1], integrand.batch // POINTS))
-        work = [_Piece(rows[i], outer.take(rows[i]), lows[i, j], highs[i, j], allowances[i]) for i, j in cuts]
+        work = [
+            _Piece(rows[i], outer.take(rows[i]), lows[i, j], highs[i, j], allowances[i], masses[i]) for i, j in cuts
+        ]
         excess = np.empty(lows.shape)
         for (i, j), (found, errors, over) in zip(cuts, mapper(evaluate, work), strict=True):
             sums = Sums(*found)  # A saved piece comes back as a list.
-            kernels.add_rows(totals.values, totals.errors, rows[i], sums.start, sums.values, errors)
+            kernels.add_rows(totals.values, totals.errors, rows[i], sums.start, sums.values, caution * errors)
             totals.count(sums)
             excess[i, j] = over
         row, panel = np.nonzero(excess)

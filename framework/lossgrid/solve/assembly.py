@@ -79,8 +79,8 @@ class Assembler:
         parts: list[tuple[int, Total]] = []
         for b in used:
             leaves = [(p, self._leaf(rows, p)) for (other, p), rows in cells.items() if other == b]
-            # A pool that spans blocks is cut to its tranche outside them; any other, inside its block.
-            p, whole = leaves[0] if leaves[0][0] in spanning else (-1, self._pooled(leaves))
+            # A block's only pool is cut to its tranche after the block's factor is averaged out, which is cheaper.
+            p, whole = leaves[0] if len(leaves) == 1 else (-1, self._pooled(leaves))
             parts.append((p, Block(whole, plan)))
         return Assembly(self._pooled(parts), shared, blocked=True)
 

@@ -1,7 +1,7 @@
 """Groups of names at factor nodes: their default probabilities and loss laws there."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -90,35 +90,48 @@ class Cohort:
         return _flat(self.structure.density(u, self.factors(nodes.v), self.names), len(u), nodes)
 
     def chances(self, steps: Steps, nodes: Nodes, marginal: bool = False) -> Array:
-        """Each atom's probability given a default: by the case's time, or if `marginal`, just at that time."""
+        """Each atom's probability given a default by the case's time.
+
+        With `marginal`, a ranked law's atoms get instead the slopes of their joint probabilities with it.
+        """
         if not steps.varying:
             return steps.chances
         v = self.factors(nodes.v)
         chances = np.repeat(steps.chances, nodes.size, axis=1)
         for part in steps.varying:
             if part.law.ranked:
-                pmf = self._ranked(
-                    part, nodes, self.structure.density if marginal else self.structure.conditional, marginal
-                )
+                pmf = self._ranked(part, nodes, marginal)
             else:
                 state = self.structure.state(v, part.names)
                 pmf = checked_pmf(part.law, _flat(state, len(state), nodes))
             chances[part.atoms] = part.spread(pmf)
         return chances
 
-    def _ranked(self, part: Varying, nodes: Nodes, through: Callable[..., Array], marginal: bool) -> Array:
+    def _ranked(self, part: Varying, nodes: Nodes, marginal: bool) -> Array:
         """Cut each name's default probability into bands, the largest loss lowest, and condition each."""
         order = np.argsort(-np.asarray(part.law.support()), kind="stable")
         plain = checked_pmf(part.law, np.array([0.5]))[order]
         u, v = self.u[part.rows][:, nodes.case, None], self.factors(nodes.v)
-        edges = np.minimum(np.cumsum(plain), 1.0)
-        below = [_flat(through(u * edge, v, part.names), len(u), nodes) * (edge if marginal else 1) for edge in edges]
-        bands = np.diff(below, axis=0, prepend=0.0)
-        bands = bands if marginal else np.maximum(bands, 0)
-        total = bands.sum(axis=0)
-        pmf = np.empty(bands.shape)
-        pmf[order] = np.where(total > 1e-290, bands / np.maximum(total, 1e-290), plain[:, None, None])
-        return pmf
+        known = None if self.evidence is None else self.evidence.take(part.rows)
+        floor = np.zeros((len(u), 1, 1)) if known is None else known.u[:, None, None]
+
+        def below(share: float) -> Array:
+            if marginal:
+                found = share * (u * share > floor) * self.structure.density(u * share, v, part.names)
+            else:
+                found = self.structure.conditional(np.maximum(u * share, floor), v, part.names)
+            if known is not None:
+                # A default at a given time lies in one band for sure.
+                found = np.where(known.defaulted[:, None, None], (u * share >= floor) & (share > 0), found)
+            return _flat(found, len(u), nodes)
+
+        shares = [*np.cumsum(plain)[:-1].clip(max=1), 1.0]
+        lowest = 0.0 if known is None or marginal else below(0.0)[None]
+        bands = np.diff([below(share) for share in shares], axis=0, prepend=lowest)
+        if not marginal:
+            total = np.maximum(bands, 0, out=bands).sum(axis=0)
+            bands = np.where(total > 1e-290, bands / np.maximum(total, 1e-290), plain[:, None, None])
+        return bands[np.argsort(order)]
 
     @functools.cached_property
     def _probed(self) -> tuple[Array, Names, Array]:

@@ -58,9 +58,7 @@ class Sum(Total):
 
     def _laws(self, nodes: Nodes, size: int) -> tuple[list[Outcome], list[Array]]:
         outcomes = [part.outcome(nodes, size) for part in self.parts]
-        return outcomes, [
-            each.laws.dense(min(size, part.top + 1)) for each, part in zip(outcomes, self.parts, strict=True)
-        ]
+        return outcomes, [each.dense(min(size, part.top + 1)) for each, part in zip(outcomes, self.parts, strict=True)]
 
     def outcome(self, nodes: Nodes, size: int) -> Outcome:
         outcomes, laws = self._laws(nodes, size)
@@ -127,10 +125,10 @@ class Slice(Total):
 
     def outcome(self, nodes: Nodes, size: int) -> Outcome:
         inner = self.whole.outcome(nodes, len(self.amounts) - 1)
-        below = inner.laws.dense(len(self.amounts) - 1)
+        below = inner.dense(len(self.amounts) - 1)
         pmf = self._mapping @ np.vstack([below, np.maximum(1 - below.sum(axis=0), 0)])
         means = np.array([np.einsum("k,kn->n", np.arange(len(pmf), dtype=float), pmf), inner.means[1]])
-        return attrs.evolve(inner, laws=from_zero(pmf[:size]), means=means)
+        return attrs.evolve(inner, laws=from_zero(pmf[:size]), means=means, copies=None)
 
     def effects(self, nodes: Nodes, payoffs: Array, effect: Effect) -> Effects:
         reached = self._mapping[: payoffs.shape[1]].T

@@ -38,6 +38,11 @@ class Evidence:
                 )
         return cls(defaulted=defaulted, times=times, u=u)
 
+    def log_rarity(self, counts: Array) -> float:
+        """The log of a rough lower bound on its chance, which limits how far it can move the factors."""
+        chances = np.where(self.defaulted, np.minimum(self.u, 1 - self.u), 1 - self.u)
+        return float((counts * np.log(np.maximum(chances, 1e-300))).sum())
+
     def take(self, rows: Array | None) -> "Evidence":
         if rows is None:
             return self

@@ -1,20 +1,29 @@
 """What is averaged over the factors: a law, expected payoffs, or per-name effects."""
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
+from scipy import special
 
 from lossgrid.arrays import Array
 from lossgrid.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Nodes, Sums
+from lossgrid.quadrature.mesh import DEEPEST
 from lossgrid.solve.totals import PIECE, Effect, Effects, Outcome, Total
 
+# Evidence that puts the factors past these has left the range that floats can follow, so that mass is error.
+_OUTERMOST = special.ndtr(DEEPEST + 0.5), special.ndtr(7.5)
 
-def _begin(found: Outcome | Effects, head: Array, weights: Array, width: int) -> tuple[Array, Array]:
+
+def _begin(found: Outcome | Effects, nodes: Nodes, head: Array, weights: Array, width: int) -> tuple[Array, Array]:
     """Weights times the likelihood, and sums with their head filled in."""
     from lossgrid.solve import kernels
 
     head[MASS], head[INNER_ERROR] = 1, found.error
     if found.likelihood is not None:
         weights = weights * found.likelihood.reshape(len(weights), 1, -1)
+        for v in nodes.v:
+            head[INNER_ERROR].reshape(-1, nodes.width)[:] += (v[0] < _OUTERMOST[0]) | (v[0] > _OUTERMOST[1])
     sums = np.zeros((*weights.shape[:2], HEAD + width))
     kernels.weigh_rows(head, weights, sums, 0)
     return weights, sums
@@ -27,6 +36,7 @@ class Law:
     total: Total
     needed: int
     payoffs: Array | None = None
+    smoothness: ClassVar[float] = 1
 
     @property
     def size(self) -> int:
@@ -46,17 +56,22 @@ class Law:
         found = self.total.outcome(nodes, self.needed)
         first, pmf = found.laws.first, found.laws.pmf
         start, last = min(int(first.min()), self.needed), int(first.max())
-        width = min(last + len(pmf), self.needed) - start
+        copies = {
+            shift: chance for shift, chance in (found.copies or {0: None}).items() if start + shift <= self.needed
+        }
+        width = min(last + len(pmf) + max(copies), self.needed) - start
         head = np.empty((HEAD, nodes.size))
         head[MEAN], head[DEFAULTS] = (
             found.means[0] / max(self.total.top, 1),
             found.means[1] / self.total.names,
         )
-        weights, sums = _begin(found, head, weights, width)
-        if start == last and pmf.flags.c_contiguous:
-            kernels.weigh_rows(pmf[:width], weights, sums, HEAD)
-        else:
-            kernels.weigh_bands(np.ascontiguousarray(pmf.T), first + (HEAD - start), weights, sums)
+        weights, sums = _begin(found, nodes, head, weights, width)
+        for shift, chance in copies.items():
+            own = weights if chance is None else weights * chance.reshape(len(weights), 1, -1)
+            if start == last and pmf.flags.c_contiguous:
+                kernels.weigh_rows(pmf[: width - shift], own, sums, HEAD + shift)
+            else:
+                kernels.weigh_bands(np.ascontiguousarray(pmf.T), first + (HEAD + shift - start), own, sums)
         if self.payoffs is not None:
             start, sums = 0, kernels.project(sums, self.payoffs, HEAD, start)
         return Sums(start, sums, found.nodes, found.engines)
@@ -69,7 +84,9 @@ class ByName:
     total: Total
     payoffs: Array
     effect: Effect
-    cumulative: bool = False
+    cumulative: ClassVar[bool] = False
+    #: Effects are derivatives, so they start from the panels that a law needs at a tolerance this much finer.
+    smoothness: ClassVar[float] = 1e-3
 
     @property
     def size(self) -> int:
@@ -101,7 +118,7 @@ class ByName:
 
         payoffs = self.payoffs if self.payoffs.shape[2] == 1 else self.payoffs[:, :, np.repeat(rows, nodes.width)]
         found = self.total.effects(nodes, payoffs, self.effect)
-        weights, sums = _begin(found, np.zeros((HEAD, nodes.size)), weights, self.size)
+        weights, sums = _begin(found, nodes, np.zeros((HEAD, nodes.size)), weights, self.size)
         kernels.weigh_rows(found.values.reshape(self.size, -1), weights, sums, HEAD)
         sums[:, :, HEAD:] /= self.scales.ravel()
         return Sums(0, sums, found.nodes, found.engines)

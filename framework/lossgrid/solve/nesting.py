@@ -20,6 +20,8 @@ MEDIAN = np.full((1, 1, 1), 0.5)
 # An inner integral smooths the outer integrand, which then varies like that of this many names.
 _SMOOTHED_NAMES = 12
 _INNER_BATCH = 126
+# Nested integrals multiply their nodes, so each may refine only this far beyond its first panels.
+_NESTED_NODES = 6000
 
 
 @attrs.frozen(kw_only=True)
@@ -35,8 +37,8 @@ class Plan:
 
 
 @functools.cache
-def _probe_factor(conditioned: bool) -> Array:
-    return special.ndtr(mesh.probe_scores(conditioned))[None, None, :]
+def _probe_factor(lowest: int) -> Array:
+    return special.ndtr(mesh.probe_scores(lowest))[None, None, :]
 
 
 def probe(cohorts: Sequence[Cohort], nodes: Nodes) -> tuple[Array, Array]:
@@ -50,24 +52,25 @@ def average(integrand: Law | ByName, outer: Nodes, plan: Plan, mapper: Mapper = 
     """Integrate over `plan.factors` more factors at each outer node."""
     total, inside = integrand.total, plan.factors - 1 + plan.blocked
     cohorts = total.cohorts
-    conditioned = cohorts[0].evidence is not None
-    along = _probe_factor(conditioned)
+    seen = [cohort.evidence.log_rarity(cohort.names.counts) for cohort in cohorts if cohort.evidence is not None]
+    lowest = mesh.lowest_score(sum(seen)) if seen else -8
+    along = _probe_factor(lowest)
     q, counts = probe(cohorts, Nodes(outer.case, (*outer.v, along, *[MEDIAN] * inside), along.size))
     if inside or not integrand.needed:
         counts = counts * min(1, _SMOOTHED_NAMES / counts.sum())
     # Half of the tolerance goes to the integrals inside.
     tolerance = plan.tolerance / 2 if inside else plan.tolerance
-    cut = 1.0 if conditioned or len(cohorts) > 1 else integrand.needed / (cohorts[0].steps.top + 1)
+    cut = 1.0 if seen or len(cohorts) > 1 else integrand.needed / (cohorts[0].steps.top + 1)
     jumps = np.vstack([cohort.breakpoints(outer) for cohort in cohorts])
-    edges = mesh.first_edges(q, counts, jumps, cut=cut, tolerance=tolerance, conditioned=conditioned)
+    edges = mesh.first_edges(q, counts, jumps, cut=cut, tolerance=tolerance * integrand.smoothness, lowest=lowest)
     rest = attrs.evolve(plan, factors=plan.factors - 1, tolerance=tolerance) if plan.factors > 1 else None
     return adaptive.integrate(
         integrand if rest is None else _Inner(integrand, rest),
         outer,
         edges,
         tolerance=tolerance,
-        conditioned=conditioned,
-        most_nodes=min(plan.most_nodes, 4000) if inside else plan.most_nodes,
+        conditioned=bool(seen),
+        most_nodes=min(plan.most_nodes, _NESTED_NODES + 100 * edges.shape[1]) if inside or outer.v else plan.most_nodes,
         mapper=mapper,
     )
 

@@ -15,6 +15,7 @@ import numpy as np
 from lossgrid.arrays import Array
 from lossgrid.interfaces.engine import ConditionalLaws, Engine
 from lossgrid.quadrature.integrand import Nodes
+from lossgrid.solve import giants
 from lossgrid.solve.cohort import Cohort
 
 Effect = Literal["slope", "paying_slope", "default", "contribution"]
@@ -38,6 +39,18 @@ class Outcome:
     engines: frozenset[str]
     #: The error of integrals inside this one.
     error: Array | float = 0.0
+    #: If there are any, the total's law is these shifted copies of `laws`.
+    copies: giants.Copies | None = None
+
+    def dense(self, size: int) -> Array:
+        """The probabilities of 0 to size - 1 steps, ``[size, nodes]``."""
+        if self.copies is None:
+            return self.laws.dense(size)
+        out = np.zeros((size, len(self.laws.first)))
+        band = self.laws.dense(min(size, int(self.laws.first.max()) + len(self.laws.pmf)))
+        for shift, chance in self.copies.items():
+            out[shift : shift + len(band)] += chance * band[: max(size - shift, 0)]
+        return out
 
 
 @attrs.frozen(eq=False)
@@ -95,6 +108,10 @@ class Leaf(Total):
     def top(self) -> int:
         return self.cohort.steps.top
 
+    @functools.cached_property
+    def _giants(self) -> Array:
+        return giants.find(self.cohort.steps)
+
     def batch(self, size: int) -> int:
         steps = self.cohort.steps
         rows = len(steps.steps) if steps.varying else 0
@@ -107,9 +124,12 @@ class Leaf(Total):
         if not size:
             nothing = ConditionalLaws(np.zeros(nodes.size, np.int64), np.empty((0, nodes.size)))
             return Outcome(nothing, state.likelihood, state.means, nodes.size, frozenset())
-        engine = self.engine.choose(state.losses)
+        losses, copies = state.losses, None
+        if len(self._giants):
+            losses, copies = giants.without(losses, self._giants, size), giants.copies_of(losses, self._giants)
+        engine = self.engine.choose(losses)
         return Outcome(
-            engine.add_up(state.losses), state.likelihood, state.means, nodes.size, frozenset([engine.label])
+            engine.add_up(losses), state.likelihood, state.means, nodes.size, frozenset([engine.label]), copies=copies
         )
 
     def effects(self, nodes: Nodes, payoffs: Array, effect: Effect) -> Effects:
@@ -126,8 +146,13 @@ class Leaf(Total):
         values, engines = np.empty((len(payoffs) + 1, *q.shape)), frozenset[str]()
         np.multiply(linear[steps.law], scale, out=values[-1])
         if payoffs.size:
-            engine = self.engine.choose(state.losses)
-            found = engine.leave_one_out(state.losses, payoffs, marks, effect != "contribution")
+            losses, relative = state.losses, effect != "contribution"
+            rest = giants.without(losses, self._giants, losses.size) if len(self._giants) else losses
+            engine = self.engine.choose(rest, leaving_out=True)
+            if rest is losses:
+                found = engine.leave_one_out(losses, payoffs, marks, relative)
+            else:
+                found = giants.leave_one_out(engine, rest, losses, self._giants, payoffs, marks, relative)
             np.multiply(found, scale, out=values[:-1])
             engines = frozenset([engine.label])
         else:
@@ -136,9 +161,15 @@ class Leaf(Total):
 
     def _slope(self, nodes: Nodes, stretch: Array | None, effect: Effect) -> tuple[Array, Array]:
         cohort = self.cohort
-        scale = cohort.slope(nodes) if stretch is None else cohort.slope(nodes) * stretch
-        if effect == "paying_slope" and (payout := cohort.payout) is not None:
-            scale = scale * payout.unit * payout.means(cohort.chances(payout, nodes, marginal=True))[payout.law]
+        paid = cohort.payout if effect == "paying_slope" else None
+        scale = cohort.slope(nodes)
+        for part in (paid or cohort.steps).varying:
+            if part.law.ranked:
+                scale[part.rows] = 1  # Its marginal chances hold the slope already.
+        if stretch is not None:
+            scale *= stretch
+        if paid is not None:
+            scale *= paid.unit * paid.means(cohort.chances(paid, nodes, marginal=True))[paid.law]
         return scale, cohort.chances(cohort.steps, nodes, marginal=True)
 
     def _jump(self, q: Array, chances: Array) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ class _Law(AtHorizon):
     def _figures(self, law: Distribution) -> dict[str, Any]:
         figures, errors = self._measures(law), [law.errors(level) for level in self.levels]
         figures["economic_capital"] = [var - law.mean for var in figures["var"]]
-        figures |= {f"{key}_error": [error[key] for error in errors] for key in ("var", "es", "grid")}
+        figures |= {f"{key}_error": [error[key] for error in errors] for key in ("var", "es", "grid_var", "grid_es")}
         return figures | {"losses": law.losses, "pmf": law.pmf}
 
 

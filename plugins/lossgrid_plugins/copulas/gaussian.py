@@ -1,5 +1,7 @@
 """The Gaussian copula."""
 
+import math
+
 import attrs
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -26,10 +28,12 @@ class Gaussian(Elliptical):
 
     def density(self, u: Array, v: Array) -> Array:
         self._require_density()
-        barrier = ndtri(u)
-        noise = (barrier - self._factor_weight * ndtri(v)) / self._noise_weight
+        barrier, scale = ndtri(u), math.sqrt(0.5) / self._noise_weight
+        exponent = scale * barrier - (scale * self._factor_weight) * ndtri(v)
+        np.square(exponent, out=exponent)
+        np.subtract(barrier**2 / 2 - math.log(self._noise_weight), exponent, out=exponent)
         with np.errstate(over="ignore"):
-            return np.exp((barrier - noise) * (barrier + noise) / 2) / self._noise_weight
+            return np.exp(exponent, out=exponent)
 
     def _by_loading(self, loadings: Array) -> GaussianLinks:
         return GaussianLinks(loadings)

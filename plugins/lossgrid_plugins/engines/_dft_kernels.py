@@ -11,10 +11,8 @@ import numpy as np
 from lossgrid import Array, kernel
 from lossgrid_plugins.engines._bundles import bundle_defaults, bundle_size
 from lossgrid_plugins.engines._lanes import Lanes, every, load, store
-from lossgrid_plugins.engines._layout import LANES
+from lossgrid_plugins.engines._layout import LANES, TAIL
 
-# Whatever is left out, in a tail or a frequency, is below exp(-TAIL).
-TAIL = 34.0
 # Frequencies taken together, so that their running products stay in the first-level cache.
 BLOCK = LANES
 
@@ -225,6 +223,20 @@ def wrap(payoff: Array, begin: int, lows: Array, highs: Array, out: Array) -> No
         for k in range(lows[node], min(highs[node] + 1, len(payoff))):
             out[node, place] = payoff[k, column]
             place = place + 1 if place + 1 < period else 0
+
+
+@kernel
+def straight_lines(payoff: Array, lows: Array, highs: Array, lines: Array) -> None:
+    """Fill lines[:, node] with the intercept and slope of a payoff that is straight on that window, or NaN."""
+    for node in range(len(lows)):
+        own, low, high = payoff[:, node if payoff.shape[1] > 1 else 0], lows[node], highs[node]
+        first, last = own[low] if low < len(own) else 0.0, own[high] if high < len(own) else 0.0
+        slope, slack = (last - first) / max(high - low, 1), 1e-13 * max(abs(first), abs(last))
+        for k in range(low, high):
+            if abs((own[k] if k < len(own) else 0.0) - first - slope * (k - low)) > slack:
+                slope = np.nan
+                break
+        lines[0, node], lines[1, node] = first - slope * low, slope
 
 
 @kernel

@@ -8,6 +8,10 @@ from lossgrid import Array, ConditionalLosses
 LANES = 16
 # Names with one loss law that are taken together.
 BUNDLE = 8
+# Up to this many names, a binomial coefficient neither overflows nor loses a probability to underflow.
+BINOMIAL_NAMES = 512
+# Whatever the DFT leaves out, in a tail or a frequency, is below exp(-TAIL).
+TAIL = 34.0
 
 
 def tiles(nodes: int) -> Array:

@@ -5,12 +5,10 @@ import numpy as np
 from lossgrid import Array, kernel
 from lossgrid_plugins.engines._bundles import bundle_defaults, bundle_size
 from lossgrid_plugins.engines._lanes import Lanes, all_below, every, load, prefetch, store
-from lossgrid_plugins.engines._layout import LANES
+from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, LANES
 
 # Rows of zeros before total 0 and after the last, which the blocked loops may touch.
 MARGIN = 4
-# Up to this many names, a binomial coefficient neither overflows nor loses a probability to underflow.
-BINOMIAL_NAMES = 512
 
 
 @kernel

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine
-from lossgrid_plugins.engines._layout import BUNDLE, LANES, arrays, filled, scratch, tiles, widened
+from lossgrid_plugins.engines._layout import BUNDLE, LANES, TAIL, arrays, filled, scratch, tiles, widened
 
 # Vectors of nodes that share a period and a set of frequencies.
 _RUN = 4
@@ -41,10 +41,16 @@ class DFT(Engine):
         # A name's factor can be exactly zero only where q times a simple fraction is a half.
         losses = attrs.evolve(losses, q=losses.q * (1 - 2.0**-48))
         lows, highs = kernels.windows(*arrays(losses))
-        longest = int(losses.steps.max())
-        lows, highs = np.maximum(lows - longest, 0), highs + longest
+        largest = losses.steps[losses.starts[losses.law + 1] - 1]
+        lows, highs = np.maximum(lows - largest.max(), 0), np.minimum(highs + largest.max(), largest @ losses.counts)
+        lines = np.empty((len(payoffs), 2, len(lows)))
+        for payoff, line in zip(payoffs, lines, strict=True):
+            kernels.straight_lines(payoff, lows, highs, line)
         out = np.empty((len(payoffs), *losses.q.shape))
         for run in _runs(losses, lows, highs):
+            if not np.isnan(lines[:, :, run.nodes]).any():
+                out[:, :, run.nodes] = _along_lines(losses, marks, relative, lines, run.nodes)
+                continue
             spectra, weighted = (
                 run.transform(),
                 scratch(len(payoffs) * len(run.tiles) * len(run.frequencies), 2 * LANES),
@@ -65,6 +71,21 @@ class DFT(Engine):
             for index, node in enumerate(run.tiles):
                 out[:, :, node : node + LANES] = found.reshape(*out.shape[:2], -1, LANES)[:, :, index]
         return out[:, :, :nodes]
+
+
+def _along_lines(losses: ConditionalLosses, marks: Array, relative: bool, lines: Array, nodes: slice) -> Array:
+    """Where every payoff is straight, as it is at most nodes of a large book, effects follow from means."""
+
+    def by_group(weights: Array) -> Array:
+        own = weights[:, nodes] if weights.shape[1] > 1 else weights
+        return np.add.reduceat(own, losses.starts[:-1])[losses.law]
+
+    intercepts, slopes, steps = lines[:, 0, None, nodes], lines[:, 1, None, nodes], losses.steps[:, None]
+    if relative:
+        return slopes * by_group(marks * steps)
+    means, marked = losses.q[:, nodes] * by_group(losses.chances * steps), by_group(marks)
+    others = np.einsum("g,gn->n", losses.counts, means) - means
+    return intercepts * marked + slopes * (marked * others + by_group(marks * steps))
 
 
 @attrs.frozen(eq=False)
@@ -118,7 +139,7 @@ def _runs(losses: ConditionalLosses, lows: Array, highs: Array) -> Iterator[_Run
         frequencies = np.arange(period // 2 + 1)
         if period > _SHORT:
             weights = kernels.damping(*arrays(losses), starts[begin], starts[end - 1] + LANES, period)
-            frequencies = frequencies[weights.sum() - np.fft.rfft(weights).real < kernels.TAIL + 1]
+            frequencies = frequencies[weights.sum() - np.fft.rfft(weights).real < TAIL + 1]
         yield _Run(names, distinct, starts[begin:end], period, frequencies)
         begin = end
 
