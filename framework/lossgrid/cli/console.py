@@ -3,9 +3,9 @@
 import logging
 import shutil
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import monotonic
 from typing import Any
 
 import click
@@ -65,7 +65,7 @@ class Progress:
         self._bars: Any = None
 
     def __call__(self, job: str, done: int, total: int) -> None:
-        now = time.monotonic()
+        now = monotonic()
         due = self._due.setdefault(job, now + _SECONDS_BEFORE_PROGRESS)
         if done >= total:
             del self._due[job]

@@ -30,9 +30,9 @@ def correlations(name: str, title: str, figures: dict[str, Any], products: Mappi
     draw = functools.partial(plots.curves, lines, ("Detachment (%)", "Base correlation (%)")) if lines else None
     found = [Table(name=name, title=title, columns=columns, draw=draw)]
     found += [attrs.evolve(table, pick=()) for table in generic.tables(f"{name}.curves", title, curves)]
-    if priced := figures.pop("prices"):
-        table = prices.tables(priced, products)[0]
-        found.append(attrs.evolve(table, name=f"{name}.prices", title=f"{title}: prices from the base curve"))
+    for table in prices.tables(figures.pop("prices"), products):
+        part = table.name.replace("products", "prices", 1)
+        found.append(attrs.evolve(table, name=f"{name}.{part}", title=f"{title}: {part} from the base curve"))
     if faults := figures.pop("arbitrage"):
         columns = [Column("entry", range(len(faults)), "text", ""), Column("arbitrage", faults, "text", "")]
         found.append(Table(name=f"{name}.arbitrage", title=f"{title}: arbitrage", columns=columns))

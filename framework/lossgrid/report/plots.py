@@ -71,7 +71,7 @@ def _finish(ax: "Axes", x: str, y: str, legend: Sequence[tuple[Any, str]] = (), 
     if legend:
         # Labels are passed by hand, since matplotlib drops those that begin with an underscore.
         handles, labels = [handle for handle, _ in legend], [literal(label) for _, label in legend]
-        columns = max(min(70 // (max(map(len, labels)) + 6), 4), 1)
+        columns = max(min(70 // (max(map(len, labels)) + 6), 6), 1)
         place: dict[str, Any] = {
             "loc": "lower right",
             "bbox_to_anchor": (1, 1),

@@ -12,6 +12,7 @@ FIELD_UNITS: dict[str, Unit] = {
     **dict.fromkeys(("upfront", "protection_leg", "expected_loss", "accrued", "cash_upfront"), "percent"),
     **dict.fromkeys(("par_spread", "forward_spread"), "bp"),
     **dict.fromkeys(("forward_upfront", "strike_upfront", "volatility", "implied_volatility"), "percent"),
+    **dict.fromkeys(("attachment_correlation", "detachment_correlation"), "percent"),
     **dict.fromkeys(("clean_value", "cash_value"), "amount"),
     **dict.fromkeys(("error", "mean_error", "standard_error", "time_error", "annuity_time_error"), "error"),
     **dict.fromkeys(("level", "outstanding"), "level"),

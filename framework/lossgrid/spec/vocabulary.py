@@ -11,6 +11,7 @@ import attrs
 from lossgrid import registry
 from lossgrid.analysis import Analysis
 from lossgrid.interfaces.copula import Copula
+from lossgrid.interfaces.copula_tau import sole_parameter
 from lossgrid.interfaces.engine import Engine
 from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.interfaces.structure import FactorStructure
@@ -55,7 +56,7 @@ def spec_keys(cls: type) -> list[Key]:
 
 def is_required(cls: type, key: Key) -> bool:
     """A key that `tau` can stand in for is not."""
-    return key.required and not getattr(cls, "extra_keys", tuple)()
+    return key.required and not (issubclass(cls, Copula) and key is sole_parameter(cls))
 
 
 def spec_options(annotation: Any) -> list[Any]:
