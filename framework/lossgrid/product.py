@@ -144,7 +144,7 @@ class Product(Terms):
 
     @classmethod
     def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array | None:
-        """A short cut for risk by name, ``[products, rows]``; None has each name bumped and repriced.
+        """A short cut for risk by name, ``[products, rows]``; None, or NaN for a row, leaves it to repricing.
 
         It is the change in upfront if one name of the row alone takes its curve from `moved`, whose curves
         are near the model's; or without `moved`, if it defaults today. A subclass does not inherit it.

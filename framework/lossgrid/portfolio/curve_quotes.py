@@ -7,8 +7,8 @@ import numpy as np
 
 from lossgrid.arrays import Array
 from lossgrid.errors import inside
+from lossgrid.interfaces.names import Names
 from lossgrid.market import HazardCurves, Market, bootstrap
-from lossgrid.portfolio.names import Names
 from lossgrid.terms import When
 
 #: Each name's expected loss fraction by some times, on some curves.

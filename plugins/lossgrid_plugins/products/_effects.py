@@ -1,23 +1,40 @@
 """Risk by name for products that are made of layers, from one pass over all names."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from lossgrid import Array, Model, Product
 
+Layers = Sequence[tuple[float, float]]
+Pools = Sequence[tuple[str, float, float]]
+Total = Literal["loss", "recovery", "count"]
+
 
 def layer_changes(
-    model: Model, moved: Model | None, times: Array, layers: Sequence[tuple[float, float]], **total: Any
+    model: Model, moved: Model | None, times: Array, layers: Layers, of: Total = "loss", pools: Pools = ()
 ) -> Array:
     """What one name of each row does to the layers, ``[layers, rows, times]``, as in `Product.name_effects`."""
     if moved is None:
-        return model.layer_effects(times, layers, "default", **total).transpose(2, 0, 1)
+        return model.layer_effects(times, layers, "default", of=of, pools=pools).transpose(2, 0, 1)
     changes, later = np.zeros((len(layers), len(model.names), len(times))), times[1:]
     shifts = moved.curves.default_probability(later) - model.curves.default_probability(later)
-    changes[:, :, 1:] = model.layer_effects(later, layers, "slope", **total).transpose(2, 0, 1) * shifts
+    changes[:, :, 1:] = _slopes(model, later, layers, of, pools).transpose(2, 0, 1) * shifts
     return changes
+
+
+def _slopes(model: Model, times: Array, layers: Layers, of: Total, pools: Pools) -> Array:
+    """NaN for a name whose narrow peak of density fell between the nodes, as its slope on the whole total shows."""
+    names = model.names
+    if pools or (of != "count" and names.loss_depends_on_factor):
+        return model.layer_effects(times, layers, "slope", of=of, pools=pools)
+    sizes = np.ones(len(names)) if of == "count" else names.notionals
+    known = sizes * {"loss": names.lgds, "recovery": 1 - names.lgds, "count": 1}[of]
+    whole = float(names.counts @ sizes)
+    slopes = model.layer_effects(times, [*layers, (0, whole)], "slope", of=of)
+    slopes[np.abs(slopes[:, :, -1] * whole - known[:, None]) > 1e-3 * sizes[:, None]] = np.nan
+    return slopes[:, :, :-1]
 
 
 def upfront_changes(product: Product, model: Model, loss: Array, written_down: Array) -> Array:

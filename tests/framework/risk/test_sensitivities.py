@@ -243,3 +243,11 @@ def test_what_cannot_be_measured_is_refused():
         risk(deal({}))
     with pytest.raises(LossgridError, match="Did you mean 'spread'"):
         risk(deal(), "spreads")
+
+
+def test_a_remote_name_under_a_steep_link_keeps_its_sensitivity():
+    hazards = np.r_[1e-8, np.geomspace(1e-3, 1, 11)]
+    model = Model(Portfolio(frame={"hazard": hazards}, recovery=0.4), OneFactor(Gaussian(loading=0.99999)))
+    ladder = {str(low): Tranche(attachment=low, detachment=low + 0.5, maturity=0.5) for low in (0, 0.5)}
+    found = column(Product.sensitivities(ladder, model, ["spread"]), "spread", "#1")
+    assert found.mean() == pytest.approx(1e-4 * 0.5 / 12, rel=1e-3)

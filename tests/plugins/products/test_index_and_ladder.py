@@ -7,8 +7,7 @@ import pytest
 import QuantLib as ql
 
 from lossgrid import Given, LossgridError, Market, Model, Portfolio
-from lossgrid_plugins import BetaBinomial, Gaussian, Independence, Krekel, OneFactor, Tranche
-from lossgrid_plugins.products.index import Index
+from lossgrid_plugins import BetaBinomial, Gaussian, Independence, Index, Krekel, OneFactor, Tranche
 
 MARKET = Market(date="2025-05-07", zero_rates={"1Y": 0.045, "5Y": 0.035})
 GAUSSIAN = OneFactor(Gaussian(correlation=0.3))

@@ -6,9 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from lossgrid import LossgridError, LossgridWarning, Market, Model, Portfolio
-from lossgrid_plugins import Discrete, Gaussian, Independence, Krekel, OneFactor
-from lossgrid_plugins.products.index import Index
-from lossgrid_plugins.products.index_option import IndexOption
+from lossgrid_plugins import Discrete, Gaussian, Independence, Index, IndexOption, Krekel, OneFactor
 
 GAUSSIAN = OneFactor(Gaussian(correlation=0.4))
 MARKET = Market(date="2025-05-07", rate=0.04)

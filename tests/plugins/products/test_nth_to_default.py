@@ -5,9 +5,7 @@ import pytest
 from scipy import special
 
 from lossgrid import Given, LossgridError, Market, Model, Portfolio
-from lossgrid_plugins import BetaBinomial, Clayton, Gaussian, Independence, Krekel, OneFactor
-from lossgrid_plugins.products.index import Index
-from lossgrid_plugins.products.nth_to_default import NthToDefault
+from lossgrid_plugins import BetaBinomial, Clayton, Gaussian, Independence, Index, Krekel, NthToDefault, OneFactor
 
 GAUSSIAN, INDEPENDENT = OneFactor(Gaussian(correlation=0.3)), OneFactor(Independence())
 HAZARDS, RECOVERIES = np.array([0.08, 0.02, 0.3, 0.05]), np.array([0.1, 0.7, 0.4, 0.9])
