@@ -14,10 +14,10 @@ from lossgrid.hooks import hookimpl
 from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.engine import ConditionalLaws, ConditionalLosses, Engine
 from lossgrid.interfaces.loss_law import LossLaw
+from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.market import Market
 from lossgrid.model import Model
-from lossgrid.portfolio.names import Names
 from lossgrid.portfolio.portfolio import Portfolio
 from lossgrid.price import Price
 from lossgrid.product import Product, Profile

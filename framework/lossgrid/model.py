@@ -15,10 +15,10 @@ from lossgrid.errors import LossgridError, inside
 from lossgrid.figures import contributions, default_times, large_pool, laws, layers
 from lossgrid.given import Given
 from lossgrid.interfaces.engine import Engine
+from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.market import HazardCurves, Market
 from lossgrid.portfolio.book import Book, Quantity
-from lossgrid.portfolio.names import Names
 from lossgrid.portfolio.portfolio import Portfolio
 from lossgrid.solve.assembly import branches, layout
 from lossgrid.solve.evidence import Evidence

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from lossgrid.arrays import Array
-from lossgrid.portfolio.names import Names
+from lossgrid.interfaces.names import Names
 from lossgrid.terms import Terms
 
 _SCORE_STEP = 1e-4

@@ -7,9 +7,9 @@ import numpy as np
 
 from lossgrid import limits
 from lossgrid.arrays import Array
+from lossgrid.interfaces.names import Names
 from lossgrid.market import HazardCurves
 from lossgrid.portfolio import steps
-from lossgrid.portfolio.names import Names
 from lossgrid.portfolio.rows import distinct_rows
 
 Quantity = Literal["loss", "recovery", "count"]

@@ -11,10 +11,10 @@ from lossgrid import limits
 from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError, shown, suggestion
 from lossgrid.interfaces.loss_law import LossLaw, mean_pmf
+from lossgrid.interfaces.names import Names
 from lossgrid.portfolio.columns import Columns
 from lossgrid.portfolio.curve_quotes import CurveQuotes
 from lossgrid.portfolio.name import ALTERNATIVES, CURVE_KEYS, LOSS_KEYS
-from lossgrid.portfolio.names import Names
 from lossgrid.portfolio.steps import complement
 
 

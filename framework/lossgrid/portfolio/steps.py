@@ -8,8 +8,8 @@ import numpy as np
 
 from lossgrid.arrays import Array
 from lossgrid.interfaces.loss_law import LossLaw, depends_on_factor, mean_pmf
+from lossgrid.interfaces.names import Names
 from lossgrid.portfolio import grid
-from lossgrid.portfolio.names import Names
 from lossgrid.portfolio.rows import distinct_rows
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from lossgrid import limits
 from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError, inside
+from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
-from lossgrid.portfolio.names import Names
 from lossgrid.solve.compound import Slice, Sum
 from lossgrid.solve.nesting import Block, Plan
 from lossgrid.solve.question import Question

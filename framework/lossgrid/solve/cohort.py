@@ -10,8 +10,8 @@ from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError
 from lossgrid.interfaces.engine import ConditionalLosses
 from lossgrid.interfaces.loss_law import checked_pmf
+from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
-from lossgrid.portfolio.names import Names
 from lossgrid.portfolio.steps import Steps, Varying
 from lossgrid.quadrature.integrand import Nodes
 from lossgrid.solve.evidence import Evidence

@@ -7,9 +7,9 @@ import numpy as np
 
 from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError
+from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.portfolio.book import Book
-from lossgrid.portfolio.names import Names
 
 
 @attrs.frozen(kw_only=True, eq=False)

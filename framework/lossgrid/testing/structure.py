@@ -4,8 +4,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from lossgrid.arrays import Array
+from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
-from lossgrid.portfolio.names import Names
 from lossgrid.portfolio.portfolio import Portfolio
 from lossgrid.solve.assembly import branches
 from lossgrid.testing.samples import sample_portfolio
