@@ -96,7 +96,7 @@ def test_bad_portfolios_are_refused(keys, words):
 
 
 def test_a_grid_past_the_limit_is_refused_before_it_is_made():
-    with pytest.raises(LossgridError, match="loss_unit: .* grid points exceed"):
+    with pytest.raises(LossgridError, match=r"loss_unit: .* grid points exceed"):
         model(Portfolio(size=125, pd=0.1, lgd=1, loss_unit=1e-12)).loss_distribution(1)
     with pytest.raises(LossgridError, match="grid points exceed"):
         model(Portfolio(size=10_000, pd=0.1, lgd=1)).joint_distribution(1)

@@ -66,7 +66,7 @@ def test_a_refusal_names_the_key_the_value_and_the_fix(key, given, words):
 
 
 def test_missing_and_positional_arguments_are_refused():
-    with pytest.raises(LossgridError, match="share: this key is missing. Add it. A fraction"):
+    with pytest.raises(LossgridError, match=r"share: this key is missing. Add it. A fraction"):
         Example()
     with pytest.raises(LossgridError, match="by name"):
         Example(0.5)

@@ -86,7 +86,7 @@ def test_laws_match_plain_numpy(losses):
         np.testing.assert_allclose(found[:, nodes], expected, rtol=0, atol=1e-13)
 
 
-@settings(max_examples=50, deadline=None, derandomize=True)
+@settings(max_examples=150, deadline=None, derandomize=True)
 @given(LOSSES, st.booleans(), st.booleans())
 def test_leaving_one_out_matches_plain_numpy(losses, relative, by_node):
     rng, nodes = np.random.default_rng(0), losses.q.shape[1]
