@@ -30,7 +30,7 @@ def _slopes(model: Model, times: Array, layers: Layers, of: Total, pools: Pools)
     if pools or (of != "count" and names.loss_depends_on_factor):
         return model.layer_effects(times, layers, "slope", of=of, pools=pools)
     sizes = np.ones(len(names)) if of == "count" else names.notionals
-    known = sizes * {"loss": names.lgds, "recovery": 1 - names.lgds, "count": 1}[of]
+    known = sizes if of == "count" else sizes * (names.lgds if of == "loss" else 1 - names.lgds)
     whole = float(names.counts @ sizes)
     slopes = model.layer_effects(times, [*layers, (0, whole)], "slope", of=of)
     slopes[np.abs(slopes[:, :, -1] * whole - known[:, None]) > 1e-3 * sizes[:, None]] = np.nan
