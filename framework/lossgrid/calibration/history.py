@@ -63,6 +63,8 @@ class History(TableSource):
         keys = {key: self._path(key, tree) for key in chosen}
         # A dated spec moves with the day, as does any key that is given the date's column.
         dated = [path for key, path in keys.items() if chosen[key] == date_column]
+        if getattr(tree.get("market"), "date", None):
+            raise LossgridError("the market's date must move with each day. Give `market` as a table of its keys.")
         if paths.value_at(tree, ("market", "date")) is not None and "market.date" not in chosen:
             dated.append(("market", "date"))
         keys = {key: path for key, path in keys.items() if path not in dated}
@@ -71,7 +73,8 @@ class History(TableSource):
         wanted = [Column("date", "date", required=True), *(_column(key, path, tree) for key, path in keys.items())]
         table = attrs.evolve(self, columns=columns).read(wanted, label="date", tolerant=True)
         _check_dates(table)
-        days = [_day(table, row, keys, dated) for row in range(len(table))]
+        rates = {column.key for column in wanted if column.domain.rate}
+        days = [_day(table, row, keys, dated, rates) for row in range(len(table))]
         return sorted(days, key=lambda day: day.date or datetime.date.max)
 
     @staticmethod
@@ -134,19 +137,19 @@ def _check_dates(table: Table) -> None:
         seen.add(date)
 
 
-def _day(table: Table, row: int, keys: Mapping[str, KeyPath], dated: list[KeyPath]) -> Day:
+def _day(table: Table, row: int, keys: Mapping[str, KeyPath], dated: list[KeyPath], rates: set[str]) -> Day:
     date = table["date"][row]
     if row in table.faults:
         return Day(date=date, values={}, quotes={}, fault=" ".join(table.faults[row]))
     values: dict[KeyPath, Any] = dict.fromkeys(dated, date)
     quotes: dict[str, dict[str, float]] = {}
     for key, path in keys.items():
-        # The reader has settled each number's unit.
-        value = Stated(cell) if isinstance(cell := table[key][row], float) else cell
+        # The reader has settled each rate's unit.
+        value = Stated(table[key][row]) if key in rates else table[key][row]
         if not _is_quote(path):
             values[path] = value
         elif not math.isnan(value):
-            quotes.setdefault(str(path[1]), {})[str(path[3])] = float(value) if path[3] == "price" else value
+            quotes.setdefault(str(path[1]), {})[str(path[3])] = value
     for name, quote in list(quotes.items()):
         if not quote.keys() & _KINDS:
             del quotes[name]

@@ -8,6 +8,8 @@ from lossgrid.calibration.search import Found
 
 # What roughness costs beside the errors. It falls by stages, so that the weights bend only as far as they must.
 _PENALTIES = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+# A stage ends when a step gains less than this fraction, and must cut the error to this fraction to count.
+_FIRST_GAIN, _LEAST_GAIN, _WORTH_BENDING = 0.5, 0.02, 0.95
 _STEP = 1e-7
 _SUM_WEIGHT = 1e3
 
@@ -18,16 +20,20 @@ def descend_ladder(objective: Objective, start: Array, steps: int, *, warm: bool
     if not trial.prices:
         raise objective.refusals[-1]
     bends = _second_differences(objective.problem.space.ladders, len(start))
+    smoother = None
     for penalty in _PENALTIES[2 if warm else 0 :]:
         gain = 1.0
-        while gain > 0.05:
+        while gain > (_LEAST_GAIN if smoother else _FIRST_GAIN):
             if (steps := steps - 1) < 0:
                 return Found(trial, False)
-            before = _merit(trial, penalty * bends)
-            trial, damping = _improved(objective, trial, penalty * bends, damping)
-            gain = 1 - _merit(trial, penalty * bends) / before
+            moved, damping = _improved(objective, trial, penalty * bends, damping)
+            gain, trial = 1 - _merit(moved, penalty * bends) / _merit(trial, penalty * bends), moved
         if np.abs(trial.residuals).max() < objective.tolerance:
             break
+        if smoother and trial.cost > _WORTH_BENDING * smoother.cost and penalty < _PENALTIES[2]:
+            # No weights meet these quotes, and rougher ones come hardly closer.
+            return Found(smoother, True)
+        smoother = trial
     return Found(trial, True)
 
 
@@ -61,8 +67,11 @@ def _step(point: Array, residuals: Array, slopes: Array, bends: Array, damping: 
     identity = np.eye(len(point))
     sums = np.array([identity[part].sum(axis=0) for part in ladders])
     others = identity[sums.sum(axis=0) == 0]
-    rows = np.vstack([_SUM_WEIGHT * others, _SUM_WEIGHT * sums, slopes, bends, damping * identity])
+    # Prices bend most in the weights that move them most, so those are damped most.
+    reach = np.linalg.norm(slopes, axis=0)
+    brake = damping * (reach / (reach.mean() or 1) + 0.1)
+    rows = np.vstack([_SUM_WEIGHT * others, _SUM_WEIGHT * sums, slopes, bends, np.diag(brake)])
     wanted = [np.full(len(others) + len(sums), _SUM_WEIGHT), slopes @ point - residuals, np.zeros(len(bends))]
     slack = _SUM_WEIGHT * np.eye(len(rows), len(others))
-    found = optimize.nnls(np.hstack([rows, slack]), np.concatenate([*wanted, damping * point]), maxiter=100 * len(rows))
+    found = optimize.nnls(np.hstack([rows, slack]), np.concatenate([*wanted, brake * point]), maxiter=100 * len(rows))
     return found[0][: len(point)]

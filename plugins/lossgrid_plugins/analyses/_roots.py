@@ -1,5 +1,6 @@
 """Every correlation at which a function vanishes."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -37,6 +38,5 @@ def all_roots(function: Callable[[float], float], values: Array) -> list[float]:
     def known(x: float) -> float:
         return points[x] if x in points else function(x)
 
-    ordered = sorted(points)
-    found = (root(known, low, high) for low, high in zip(ordered, ordered[1:], strict=False))
+    found = (root(known, low, high) for low, high in itertools.pairwise(sorted(points)))
     return sorted({each for each in found if each is not None})

@@ -37,7 +37,7 @@ class ImpliedCorrelation(Analysis):
             figures["base"] |= base
             if not (curve := dict(sorted((ladder[name].detachment, each) for name, each in base.items()))):
                 continue
-            points = {"strikes": list(curve), "correlations": list(curve.values())}
+            points: dict[str, Any] = {"strikes": list(curve), "correlations": list(curve.values())}
             figures["curves"][maturity] = points
             figures["arbitrage"] += [f"At maturity {maturity}, {text}." for text in _arbitrage(model, ladder, curve)]
             for name in (name for name in ladder if name not in quoted):

@@ -6,8 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid import Analysis, Array, LossgridError, Model, Product, TableSource, parameter, warn
-from lossgrid.tables import Column
+from lossgrid import Analysis, Array, Column, LossgridError, Model, Product, TableSource, parameter, warn
 from lossgrid_plugins.losses import BetaBinomial
 from lossgrid_plugins.losses._likelihood import beyond, counted
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
@@ -19,6 +19,8 @@ class BaseCorrelationTranche(Product):
 
     The spec's model is not used. Correlations are linear in the strike, and flat beyond the curve's ends.
     """
+
+    model_keys: ClassVar[tuple[str, ...]] = ("correlations",)
 
     attachment: float = parameter(0, 1, doc="Where its losses begin, as a fraction of the original pool.")
     detachment: float = parameter(0, 1, doc="Where they end.")
