@@ -1,5 +1,8 @@
 """The commands."""
 
+import atexit
+import functools
+import gc
 import json
 import shlex
 import textwrap
@@ -38,6 +41,10 @@ _set_option = click.option(
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        # Numba's many objects make the garbage collector a sixth of a short run, much of that on the way out.
+        ctx.call_on_close(functools.partial(gc.set_threshold, *gc.get_threshold()))
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
         try:
             with console.announcing():
                 return super().invoke(ctx)

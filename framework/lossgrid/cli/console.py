@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from lossgrid.errors import LossgridError
 from lossgrid.report.units import printable
 
 _SECONDS_BEFORE_PROGRESS = 1.0
@@ -28,7 +29,13 @@ def bold(text: str) -> str:
 def show(text: str) -> None:
     """Write results. A character that the terminal's encoding lacks is spelt out."""
     encoding = sys.stdout.encoding or "utf-8"
-    click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=not text.endswith("\n"))
+    try:
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=not text.endswith("\n"))
+    except BrokenPipeError:
+        raise  # The reader has had enough, and click leaves quietly.
+    except OSError as error:
+        sys.stdout = None  # Or Python would try again on its way out.
+        raise LossgridError(f"standard output cannot be written ({error.strerror}).") from None
 
 
 def say(message: str, label: str = "", colour: str | None = None) -> None:

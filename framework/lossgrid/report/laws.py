@@ -34,7 +34,7 @@ def distribution(name: str, title: str, figures: Figures, outcome: str = "Loss")
         Column("measure", labels, "text", "Measure", spelt=headings),
         Column("value", values, "amount", outcome),
         Column("error", errors, "amount", "Error", _matter(errors, values)),
-        Column("grid_error", grid, "amount", "Grid error", _matter(grid, values)),
+        Column("grid_error", grid, "amount", "Grid error", any(grid)),
     ]
     if "large_pool" in figures:
         columns.append(Column("large_pool", _measures(dict(figures.pop("large_pool"))), "amount", "Large pool"))

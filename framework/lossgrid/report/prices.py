@@ -96,6 +96,8 @@ def _prices(prices: Figures, products: Mapping[str, Product]) -> Table:
     notes = []
     if (error := max(price.get("time_error") or 0.0 for price in prices.values())) >= _VISIBLE:
         notes.append(f"The time grid may move an upfront by {cell(error, 'bp')}; raise time_steps to lower that.")
+    if any(type_name(each) == "index_option" for each in terms):
+        notes.append("An option's upfront is its premium.")
     if any(each.notional for each in terms):
         notes.append("Values are in currency, for each position's notional and side.")
     return Table(name="products", title="Prices, for the protection buyer", columns=columns, notes=notes)

@@ -40,8 +40,8 @@ def _tables(name: str, title: str, products: Mapping[str, Mapping[str, Any]], un
         if measure in measures
     ]
     labels = Column("product", list(products), "text", "Product")
-    hedge = "the position" if unit else "a unit of the product"
-    notes = [f"The index delta is the notional of index that hedges {hedge}."] * ("index_delta" in measures)
+    hedge = "the position" if unit else "one unit"
+    notes = [f"The index delta is the index protection with the spread risk of {hedge}."] * ("index_delta" in measures)
     found = [Table(name=name, title=title, columns=[labels, *columns], notes=notes)] if columns else []
     for measure, (part, what, own_unit) in _SPLIT.items():
         if split := {product: own[measure] for product, own in products.items() if own.get(measure)}:

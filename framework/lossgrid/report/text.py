@@ -68,7 +68,9 @@ def _widths(block: list[Shown], width: int) -> list[int]:
     while sum(widths) > room and labels and widths[widest := max(labels, key=widths.__getitem__)] > 2:
         widths[widest] -= 1
     for place in dict.fromkeys([*labels, *range(len(block))]):
-        widths[place] += max(min(_natural(block[place]) - widths[place], room - sum(widths)), 0)
+        wanted, spare = _natural(block[place]) - widths[place], max(room - sum(widths), 0)
+        if wanted <= spare or place in labels:
+            widths[place] += max(min(wanted, spare), 0)
     return widths
 
 

@@ -15,7 +15,8 @@ FIELD_UNITS: dict[str, Unit] = {
     **dict.fromkeys(("attachment_correlation", "detachment_correlation"), "percent"),
     **dict.fromkeys(("clean_value", "cash_value"), "amount"),
     **dict.fromkeys(("error", "mean_error", "standard_error", "time_error", "annuity_time_error"), "error"),
-    **dict.fromkeys(("level", "outstanding"), "level"),
+    "outstanding": "percent",
+    "level": "level",
 }
 UNDEFINED = "n/a"
 

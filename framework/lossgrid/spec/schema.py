@@ -113,7 +113,7 @@ class _Builder:
             return {"enum": list(arguments)}
         if origin in (tuple, list, collections.abc.Sequence):
             array = {"type": "array", "items": self._value(arguments[0], domain)}
-            return array if domain.shares is None else {"anyOf": [array, {"const": "fit"}]}
+            return array if domain.shares is None else {"anyOf": [array, {"enum": ["fit"]}]}
         if origin in (dict, collections.abc.Mapping):
             table = {"type": "object", "additionalProperties": self._value(arguments[1], domain)}
             return table | (
@@ -131,20 +131,18 @@ class _Builder:
         return _reference(self._names[cls])
 
     def _interface(self, interface: type) -> Schema:
-        """`type` picks the keys. With if and then, an editor reports the key at fault and not the whole table."""
+        """A branch for each `type`, in plain anyOf, which more editors complete than if and then."""
         types, default = registry.installed().types(interface), getattr(interface, "default_type", None)
         branches = []
         for name, entry in types.items():
             table = self.table(entry.cls)
-            table["properties"]["type"] = {"const": name, "description": vocabulary.summary(entry.cls)}
-            chosen = {"properties": {"type": {"const": name}}, "required": [] if name == default else ["type"]}
-            branches.append({"if": chosen, "then": table})
+            table["properties"]["type"] = {"enum": [name], "description": vocabulary.summary(entry.cls)}
+            branches.append(table if name == default else table | {"required": ["type", *table.get("required", ())]})
         return {
             "description": vocabulary.summary(interface),
             "type": "object",
             "properties": {"type": {"enum": list(types)} | ({"default": default} if default else {})},
-            "required": [] if default else ["type"],
-            "allOf": branches or [{}],
+            "anyOf": branches or [{}],
         }
 
 

@@ -120,8 +120,7 @@ def test_it_holds_installed_plugins(validator, monkeypatch):
     tree = changed({"model.copula": {"type": "fgm", "theta": 0.5}})
     assert extended.is_valid(tree)
     assert not validator.is_valid(tree)
-    (error,) = extended.iter_errors(changed({"model.copula": {"type": "fgm", "theta": 2}}))
-    assert jsonschema.exceptions.best_match([error]).json_path.startswith("$.model.copula")
+    assert not extended.is_valid(changed({"model.copula": {"type": "fgm", "theta": 2}}))
 
 
 def test_the_reference_has_every_type_key_and_limit(tmp_path):
