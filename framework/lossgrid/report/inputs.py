@@ -37,8 +37,15 @@ def tables(deal: Deal, spec: Mapping[str, Any]) -> list[Table]:
 
 
 def _compact(table: Mapping[str, Any], most: int = 12) -> list[tuple[str, Any]]:
-    first = list(itertools.islice(generic.leaves(table), most + 1))
+    first = list(itertools.islice(generic.leaves(_counted(table, most)), most + 1))
     return [*first[: most - 1], ("…", "see the spec below")] if len(first) > most else first
+
+
+def _counted(value: Any, most: int) -> Any:
+    """The tree, with its length in place of each long list."""
+    if isinstance(value, Mapping):
+        return {key: _counted(entry, most) for key, entry in value.items()}
+    return f"{len(value):,} entries" if isinstance(value, list | tuple) and len(value) > most else value
 
 
 def keys(spec: Mapping[str, Any]) -> list[tuple[str, Any]]:

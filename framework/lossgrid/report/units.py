@@ -67,7 +67,7 @@ def cell(value: Any, unit: Unit, largest: float | None = None) -> str:
             return f"{value:.1e}" if value else "0"
         case "amount":
             return _amount(value, abs(value) if largest is None else largest)
-    return _amount(value, abs(value)) if isinstance(value, int) or abs(value) >= 1e5 else f"{value:z.6g}"
+    return _amount(value, abs(value)) if isinstance(value, int) or abs(value) >= 1e5 else f"{value:z,.6g}"
 
 
 def _amount(value: float, largest: float) -> str:
