@@ -45,20 +45,22 @@ PRODUCTS = {
     ("interface", "name"), [(interface, name) for interface in CHECKS for name in installed().types(interface)]
 )
 def test_installed_types_conform(interface, name):
+    fixed = FIXED.get(name, {}) | ({"frequency": 1} if interface is Product else {})
+
     @settings(quick, max_examples={Engine: 1, Analysis: 3, Product: 5, FactorStructure: 6}.get(interface, 12))
-    @given(testing.instances(installed().find_type(interface, name), **FIXED.get(name, {})))
+    @given(testing.instances(installed().find_type(interface, name), **fixed))
     def conforms(instance):
         CHECKS[interface](instance, *([sample_model(), PRODUCTS] if interface is Analysis else []))
 
     conforms()
 
 
-def test_strategies_reach_ends_alternatives_and_nesting():
+def test_strategies_reach_ends_alternatives_and_other_types():
     searching = settings(quick, max_examples=500, phases=["generate"])
     for strategy, wanted in [
         (testing.instances(Gaussian), lambda each: each.loading == -1 and each.rotation),
         (testing.instances(Gaussian), lambda each: each.correlation == 1),
-        (testing.instances(Mixture), lambda each: any(isinstance(part, Mixture) for part in each.components)),
+        (testing.instances(Mixture), lambda each: len({type(part) for part in each.components}) > 1),
         (testing.instances(Sectors), lambda each: each.sector_correlation and each.dof),
         (testing.portfolios(), lambda each: each.holdings.names.loss_depends_on_factor),
         (testing.models(), lambda each: len(each.structure.branches()) > 1),

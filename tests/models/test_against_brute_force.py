@@ -82,6 +82,18 @@ def test_joint_default_probability_and_density(structure, given):
     assert model.joint_default_density(times) == pytest.approx(density, rel=10 * TOLERANCE[structure])
 
 
+@pytest.mark.parametrize("given", ["nothing", "everything"])
+@pytest.mark.parametrize("structure", ["own_vines", "sectors", "multivariate_t", "nested_regimes"])
+def test_contributions(structure, given):
+    chances, _, losses = truth(structure, given)
+    model, total = exact(structure, given), losses.sum(axis=1)
+    var = min(loss for loss in total if chances[total <= loss].sum() >= 0.9)
+    in_tail = (total > var) + (total == var) * (chances[total <= var].sum() - 0.9) / chances[total == var].sum()
+    found = model.contributions(HORIZON, 0.9)
+    assert found.mean == pytest.approx(chances @ losses, abs=1e-6)
+    assert found.es == pytest.approx((chances * in_tail) @ losses / 0.1, abs=1e-5)
+
+
 #: Each name's group, and the inner tranches. The names' sectors are 1, 1, 2, 2.
 POOLS = {
     "one_for_each_sector": ("xxyy", [("x", 0.1, 0.55), ("y", 0.25, 0.7)]),

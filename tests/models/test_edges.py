@@ -112,6 +112,24 @@ def test_given_a_default_at_a_steep_loading(loading):
     assert law.pmf == pytest.approx([0, 1 - expected, expected], abs=law.diagnostics.error + 1e-10)
 
 
+@pytest.mark.parametrize(("loading", "size", "defaults"), [(0.55, 125, 60), (0.99, 125, 3), (0.3, 5000, 40)])
+def test_evidence_that_pins_the_factor_down(loading, size, defaults):
+    times, z = np.linspace(0.1, 0.5, defaults), np.linspace(-10, 10, 8001)
+
+    def score(time):
+        return (special.ndtri(-np.expm1(-0.01 * time)) - loading * z) / np.sqrt(1 - loading**2)
+
+    log_weights = size * special.log_ndtr(-score(1)) - (z**2 + sum(score(time) ** 2 for time in times)) / 2
+    q = -np.expm1(special.log_ndtr(-score(6)) - special.log_ndtr(-score(1)))
+    further = np.arange(0, size, size // 25)
+    expected = special.bdtr(further[:, None], size, q) @ special.softmax(log_weights)
+
+    given = {"defaults": {f"n{index}": time for index, time in enumerate(times)}, "others_alive_at": 1}
+    names = [{"hazard": 0.01, "lgd": 1} | row for row in [*({"name": n} for n in given["defaults"]), {"count": size}]]
+    law = build({"copula": gaussian(loading)}, names, given).default_count(6)
+    assert np.cumsum(law.pmf)[defaults + further] == pytest.approx(expected, abs=law.diagnostics.error + 1e-11)
+
+
 def test_a_default_time_cannot_be_given_where_there_is_no_density():
     with pytest.raises(LossgridError, match="no density"):
         build({"copula": gaussian(1)}, NAMES, {"defaults": {"3": 0.5}}).loss_distribution(1)

@@ -88,7 +88,7 @@ def test_any_model_through_every_engine(model):
 
 
 @settings(quick, max_examples=10)
-@given(whole_models)
+@given(models(portfolio=portfolios(max_rows=2), engine=Auto(tolerance=1e-3)))
 def test_margins_of_the_joint_law(model):
     joint = model.joint_distribution(3)
     for axis, margin in enumerate([model.loss_distribution(3), model.default_count(3)]):

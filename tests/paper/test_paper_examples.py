@@ -30,6 +30,8 @@ def read(spec):
 def analyses(spec, scenario=None):
     tree = read(spec)
     scenarios = tree.pop("scenarios", {})
+    for product in tree.get("products", {}).values():
+        product["maturity"] = 0.25  # Their laws have horizons of their own, and their prices are not needed.
     return lossgrid.load(tree, scenarios[scenario]["set"] if scenario else {}).run().analyses
 
 
