@@ -32,9 +32,16 @@ def _slopes(model: Model, times: Array, layers: Layers, of: Total, pools: Pools)
     sizes = np.ones(len(names)) if of == "count" else names.notionals
     known = sizes if of == "count" else sizes * (names.lgds if of == "loss" else 1 - names.lgds)
     whole = float(names.counts @ sizes)
-    slopes = model.layer_effects(times, [*layers, (0, whole)], "slope", of=of)
+    # The top of a full ladder is the whole less the rest, which saves the longest sweep of the pass.
+    lows, highs = np.transpose(layers) / whole
+    full = np.allclose(np.r_[lows, 1], np.r_[0, highs], rtol=0, atol=1e-14) and lows[-1] <= 0.5
+    slopes = model.layer_effects(times, [*(layers[:-1] if full else layers), (0, whole)], "slope", of=of)
     slopes[np.abs(slopes[:, :, -1] * whole - known[:, None]) > 1e-3 * sizes[:, None]] = np.nan
-    return slopes[:, :, :-1]
+    if not full:
+        return slopes[:, :, :-1]
+    widths = highs - lows
+    slopes[:, :, -1] = (slopes[:, :, -1] - slopes[:, :, :-1] @ widths[:-1]) / widths[-1]
+    return slopes
 
 
 def upfront_changes(product: Product, model: Model, loss: Array, written_down: Array) -> Array:
