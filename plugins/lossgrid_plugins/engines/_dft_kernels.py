@@ -146,6 +146,11 @@ def polynomial(taps: Array, degree: int, real: Lanes, imaginary: Lanes) -> tuple
 
 
 @kernel
+def factor(q: Lanes, x: Array, row: int) -> tuple[Lanes, Lanes]:
+    return 1.0 + q * load(x, row, 0), q * load(x, row, LANES)
+
+
+@kernel
 def multiply(out: Array, row: int, real: Lanes, imaginary: Lanes) -> None:
     c, d = load(out, row, 0), load(out, row, LANES)
     store(out, row, 0, c * real - d * imaginary)
@@ -155,9 +160,13 @@ def multiply(out: Array, row: int, real: Lanes, imaginary: Lanes) -> None:
 @kernel
 def transform(
     q: Array, counts: Array, law: Array, starts: Array, kind: Array, chances: Array,
-    distinct: Array, tiles: Array, frequencies: Array, roots: Array, x: Array, taps: Array, out: Array,
+    distinct: Array, tiles: Array, frequencies: Array, roots: Array, bundling: bool,
+    x: Array, taps: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Fill out[tile × frequencies + f]. Atom a is a step of distinct[kind[a]]."""
+    """Fill out[tile × frequencies + f]. Atom a is a step of distinct[kind[a]].
+
+    Without `bundling`, one name of each group enters as exactly its `factor`, so it can be divided out again.
+    """
     twiddles, total = np.zeros((len(distinct), 2 * BLOCK)), len(frequencies)
     for k in range(len(out)):
         store(out, k, 0, 1.0)
@@ -166,7 +175,8 @@ def transform(
         block, group = min(BLOCK, total - begin), 0
         twiddle(distinct, frequencies, begin, block, roots, twiddles)
         while group < len(counts):
-            a, b, bundled = starts[law[group]], starts[law[group] + 1], bundle_size(counts, law, group)
+            a, b = starts[law[group]], starts[law[group] + 1]
+            bundled = bundle_size(counts, law, group) if bundling else 0
             for tile in range(len(tiles)):
                 node, own = tiles[tile], tile * BLOCK if chances.shape[1] > 1 else 0
                 if (group == 0 or law[group] != law[group - 1]) and (tile == 0 or own):
@@ -177,13 +187,13 @@ def transform(
                     for f in range(block):
                         z = polynomial(taps, bundled, 1.0 + load(x, own + f, 0), load(x, own + f, LANES))
                         multiply(out, at + f, z[0], z[1])
-                elif bundled:
-                    for f in range(block):
-                        multiply(out, at + f, 1.0 + p * load(x, own + f, 0), p * load(x, own + f, LANES))
-                else:
-                    for f in range(block):
-                        z = power(p * load(x, own + f, 0), p * load(x, own + f, LANES), counts[group])
-                        multiply(out, at + f, z[0], z[1])
+                    continue
+                for f in range(block):
+                    z = factor(p, x, own + f)
+                    multiply(out, at + f, z[0], z[1])
+                for f in range(block if counts[group] > 1 else 0):
+                    z = power(p * load(x, own + f, 0), p * load(x, own + f, LANES), counts[group] - 1)
+                    multiply(out, at + f, z[0], z[1])
             group += max(bundled, 1)
 
 
@@ -266,7 +276,7 @@ def divide_out(
                 for atom in range(a, a if relative else b):
                     whole += load(marks, atom, node) if marks.shape[1] > 1 else every(marks[atom, 0])
                 for f in range(block):
-                    c, d = 1.0 + p * load(x, f, 0), p * load(x, f, LANES)
+                    c, d = factor(p, x, f)
                     real, imaginary, scale = whole + load(y, f, 0), load(y, f, LANES), 1.0 / (c * c + d * d)
                     store(ratio, f, 0, (real * c + imaginary * d) * scale)
                     store(ratio, f, LANES, (imaginary * c - real * d) * scale)

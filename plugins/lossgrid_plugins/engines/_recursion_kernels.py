@@ -165,8 +165,8 @@ def keep_prefixes(
     low = high = MARGIN
     for group in range(len(counts)):
         a, b, p = starts[law[group]], starts[law[group] + 1], load(q, group, node)
-        left = counts[group] if steps[b - 1] else 0
-        bands[group, 1] = 0
+        left = counts[group] if steps[b - 1] else 1
+        bands[group, 0] = bands[group, 1] = 0
         while left and high >= low:
             if left == 1:
                 bands[group, 0], bands[group, 1], bands[group, 2] = low - MARGIN, high + 1 - low, used
@@ -214,27 +214,30 @@ def sweep_back(
     for group in range(len(counts) - 1, -1, -1):
         a, b, p = starts[law[group]], starts[law[group] + 1], load(q, group, node)
         low, length, row = bands[group, 0], bands[group, 1], bands[group, 2] - bands[group, 0]
-        # Earlier names look no further than this band and one step of their own.
-        stop, reach = min(low + length, size), min(low + length + longest, size)
-        single, effect = counts[group] == 1 and b - a == 1, every(0.0)
-        for atom in range(a, b if length else a):
-            total, step = every(0.0), steps[atom]
-            for k in range(low, stop):
+        # Leaving an earlier name out, or making it default, moves this band by at most that name's step.
+        begin, stop, end = max(low - longest, 0), min(low + length, size), min(low + length + longest, size)
+        if counts[group] == 1 and b - a == 1 and length:
+            total, step = every(0.0), steps[a]
+            for k in range(begin, end):
                 now, later = load(value, k, 0), load(value, min(k + step, size), 0)
-                total += load(kept, row + k, 0) * (later - now if relative else later)
-                if single:
-                    store(value, k, 0, now + p * (later - now))
+                store(value, k, 0, now + p * (later - now))
+                if low <= k < stop:
+                    total += load(kept, row + k, 0) * (later - now if relative else later)
+            store(out, group, node, total * by_node(marks, a, node))
+            continue
+
+        effect = every(0.0)
+        for atom in range(a, b):
+            total = every(0.0)
+            for k in range(low, stop):
+                later = load(value, min(k + steps[atom], size), 0)
+                total += load(kept, row + k, 0) * (later - load(value, k, 0) if relative else later)
             effect += total * by_node(marks, atom, node)
         store(out, group, node, effect)
-
         left = counts[group] if steps[b - 1] else 0
-        if single and length:
-            for k in range(stop, reach):
-                now = load(value, k, 0)
-                store(value, k, 0, now + p * (load(value, min(k + steps[a], size), 0) - now))
-            left = 0
+        if left > 1 or not length:
+            begin, end = 0, size
         while left:
             count, names = next_taps(taps, offsets, p, left, steps, chances, a, b, node, size)
-            alone = counts[group] == 1 and length > 0
-            pull_back(value, low if alone else 0, reach if alone else size, size, taps, offsets, count)
+            pull_back(value, begin, end, size, taps, offsets, count)
             left -= names

@@ -30,7 +30,7 @@ class DFT(Engine):
         out = np.zeros((len(lows), max(1, int((np.minimum(highs + 1, losses.size) - lows).max()))))
         for run in _runs(losses, lows, highs):
             if lows[run.nodes].min() < losses.size:
-                wrapped = np.fft.irfft(run.by_node(run.transform()), run.period)
+                wrapped = np.fft.irfft(run.by_node(run.transform(bundling=True)), run.period)
                 kernels.unwrap(wrapped, lows[run.nodes], highs[run.nodes], out[run.nodes])
         return ConditionalLaws(lows[:nodes], out[:nodes].T)
 
@@ -52,7 +52,7 @@ class DFT(Engine):
                 out[:, :, run.nodes] = _along_lines(losses, marks, relative, lines, run.nodes)
                 continue
             spectra, weighted = (
-                run.transform(),
+                run.transform(bundling=False),
                 scratch(len(payoffs) * len(run.tiles) * len(run.frequencies), 2 * LANES),
             )
             spectra = spectra.reshape(len(run.tiles), -1, 2, LANES)
@@ -107,12 +107,12 @@ class _Run:
     def waves(self) -> tuple[Array, ...]:
         return self.distinct, self.tiles, self.frequencies, _roots(self.period)
 
-    def transform(self) -> Array:
+    def transform(self, bundling: bool) -> Array:
         from lossgrid_plugins.engines import _dft_kernels as kernels
 
         spectra = scratch(len(self.tiles) * len(self.frequencies), 2 * LANES)
         work = scratch(len(self.tiles) * kernels.BLOCK, 2 * LANES), scratch(BUNDLE + 1)
-        kernels.transform(*self.names, *self.waves, *work, spectra)
+        kernels.transform(*self.names, *self.waves, bundling, *work, spectra)
         return spectra
 
     def by_node(self, spectra: Array) -> Array:
