@@ -2,6 +2,8 @@
 
 import functools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -125,6 +127,17 @@ class Distribution:
     def to_columns(self) -> dict[str, Array]:
         """Columns for ``pandas.DataFrame`` or ``polars.DataFrame``."""
         return {"loss": self.losses, "probability": self.pmf, "cumulative": 1 - self._beyond}
+
+    def plot(self, levels: Sequence[float | str] = (0.99,), ax: Any = None) -> Any:
+        """Draw the law on a log scale with VaR and ES marked, and give the matplotlib axes."""
+        from lossgrid.report.values import plot_distribution
+
+        return plot_distribution(self, levels, ax)
+
+    def _repr_html_(self) -> str:
+        from lossgrid.report.values import distribution_html
+
+        return distribution_html(self)
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -62,3 +62,8 @@ class Price:
         if self.standard_error is not None:
             figures["standard_error"] = self.standard_error
         return figures | dict(self.details)
+
+    def _repr_html_(self) -> str:
+        from lossgrid.report.values import price_html
+
+        return price_html(self)

@@ -11,14 +11,15 @@ import attrs
 
 from lossgrid.accuracy import Diagnostics
 from lossgrid.calibration.saving import save_spec
+from lossgrid.report.display import Displayed
 from lossgrid.spec.deal import Deal
 from lossgrid.spec.evaluation import plain
 
 RESULTS_VERSION = 1
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class Results:
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Results(Displayed):
     """The figures of one run. Tables of figures by name hold arrays as arrays."""
 
     products: Mapping[str, Mapping[str, Any]]
