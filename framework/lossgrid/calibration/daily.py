@@ -122,7 +122,7 @@ def _fit(task: _Task | str) -> Row:
         return {"refusal": str(error)}
     of_prices = [price.diagnostics for price in fitting.best.trial.prices.values()]
     warnings = accuracy.merged([*found, *of_prices]).warnings
-    search = "warm" if warm else task.problem.settings.search
+    search = "warm" if warm else fitting.kind_of_search
     return plain(figures | {"search": search, "warnings": warnings, "cost": fitting.best.trial.cost})
 
 
@@ -140,6 +140,7 @@ def _row(day: Day, result: Row) -> Row:
     date = day.date and day.date.isoformat()
     if "refusal" in result:
         blank: Row = {"parameters": {}, "errors": {}, "rmse": None, "search": None}
+        blank |= {"inside_bid_ask": {}, "evaluations": None}
         return {"date": date, "status": "skipped", **blank, "warnings": [result["refusal"]]}
     shown = ("parameters", "errors", "rmse", "search", "inside_bid_ask", "evaluations", "warnings")
     status = "fitted" if result["converged"] else "not converged"

@@ -10,7 +10,7 @@ from lossgrid.arrays import Array
 from lossgrid.calibration.ladder import descend_ladder
 from lossgrid.calibration.problem import Objective, Problem, Trial
 from lossgrid.calibration.reach import unreachable
-from lossgrid.calibration.search import Found, descend, explore
+from lossgrid.calibration.search import Found, explore, polish
 from lossgrid.price import Price
 from lossgrid.quote import Quote
 
@@ -27,16 +27,19 @@ class Fitting:
     def best(self) -> Found:
         return min(self._found, key=lambda found: found.trial.cost)
 
+    @property
+    def kind_of_search(self) -> str:
+        return "local" if self._space.ladders else self._settings.search
+
     def search(self) -> None:
         """Search as the settings say, knowing nothing of earlier fits."""
-        explores = self._settings.search == "global" and not self._space.ladders
-        self.descend(explore(self._rough) if explores else self._space.first(), warm=False)
+        self.descend(explore(self._rough) if self.kind_of_search == "global" else self._space.first(), warm=False)
 
     def descend(self, start: Array, *, warm: bool = True) -> None:
         if self._space.ladders:
             found = descend_ladder(self._exact, start, self._settings.max_steps, warm=warm)
         else:
-            found = descend(self._exact, start, self._settings.max_steps)
+            found = polish(self._exact, start, self._settings.max_steps)
         self._found.append(Found(self._exact.at(self._space.ordered(found.trial.point)), found.converged))
 
     def adopt(self, point: Array, *, converged: bool) -> None:

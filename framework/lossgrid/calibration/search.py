@@ -12,6 +12,7 @@ from lossgrid.calibration.problem import Objective, Trial
 # Each is for one free coordinate.
 _MEMBERS, _GENERATIONS, _SIMPLEX_TRIALS = 6, 1, 8
 _DESCENTS, _ROUGH_STEPS = 3, 12
+_PATIENCE, _NEWTON_STEPS, _LONGEST_NEWTON_STEP = 20, 10, 0.05
 # Descents start at least this far apart, in some coordinate.
 _APART = 0.25
 _NEAR_BOUND, _SHORT_STEP = 1e-4, 1e-3
@@ -51,7 +52,7 @@ def explore(rough: Objective) -> Array:
     starts = _distant(rough, _DESCENTS * settings.effort)
     if not starts:
         raise rough.refusals[0]
-    best = min((descend(rough, start, _ROUGH_STEPS, 1e-2).trial for start in starts), key=lambda trial: trial.cost)
+    best = min((_descend(rough, start, _ROUGH_STEPS, 1e-2).trial for start in starts), key=lambda trial: trial.cost)
     corner = _angles(best.point)
     simplex = np.vstack([corner, corner + 0.05 * np.eye(space.size)])
     options = {"initial_simplex": simplex, "maxfev": _SIMPLEX_TRIALS * space.size}
@@ -77,7 +78,28 @@ class _Settled(Exception):
     """A further step could gain nothing that matters."""
 
 
-def descend(objective: Objective, start: Array, steps: int, gain: float = 1e-6) -> Found:
+def polish(objective: Objective, start: Array, steps: int) -> Found:
+    """Descend to the end. Least squares creeps along a narrow, bent valley, so Newton's steps take turns with it."""
+    while True:
+        found = _descend(objective, start, min(steps, _PATIENCE))
+        if found.converged or (steps := steps - _PATIENCE) <= 0:
+            return found
+        start = _cut_corner(objective, found.trial).point
+
+
+def _cut_corner(objective: Objective, trial: Trial) -> Trial:
+    """The best of a few Gauss-Newton steps that may climb on the way."""
+    best = trial
+    for _ in range(_NEWTON_STEPS):
+        step = np.linalg.lstsq(objective.slopes(trial.point), -trial.residuals)[0]
+        trial = objective.at(trial.point + step / max(np.abs(step).max() / _LONGEST_NEWTON_STEP, 1))
+        best = min(best, trial, key=lambda each: each.cost)
+        if not trial.prices or best.cost < _MATCH:
+            break
+    return best
+
+
+def _descend(objective: Objective, start: Array, steps: int, gain: float = 1e-6) -> Found:
     """Bounded least squares, until a step lowers the squared error by less than the fraction `gain`."""
     from scipy import optimize
 
