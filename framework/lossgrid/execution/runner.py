@@ -3,7 +3,6 @@
 import collections
 import functools
 import itertools
-import multiprocessing
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
@@ -11,7 +10,6 @@ from concurrent.futures import (
     BrokenExecutor,
     Executor,
     Future,
-    ProcessPoolExecutor,
     ThreadPoolExecutor,
     wait,
 )
@@ -120,8 +118,7 @@ class Runner:
 
 
 def _local(stack: ExitStack, kind: str, count: int) -> Executor:
-    spawn = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(count, mp_context=spawn) if kind == "processes" else ThreadPoolExecutor(count)
+    pool = workers.Processes(count) if kind == "processes" else ThreadPoolExecutor(count)
     stack.callback(pool.shutdown, cancel_futures=True)
     return pool
 

@@ -2,9 +2,11 @@
 
 import collections
 import functools
+import multiprocessing
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import Context, ContextVar
 from typing import Any
@@ -48,6 +50,23 @@ def on_threads(threads: int, function: Callable[[Any], Any], pieces: Sequence[An
     finally:
         for future in running:
             future.cancel()
+
+
+class Processes(ProcessPoolExecutor):
+    """Fresh interpreters that leave Ctrl-C to their parent, so that they print no tracebacks of their own."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count, mp_context=multiprocessing.get_context("spawn"))
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> "Future[Any]":
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(function, *arguments, **options)
+        # Workers start here, and inherit the mask.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(function, *arguments, **options)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager

@@ -53,6 +53,11 @@ class Steps:
         return self.steps[self.starts[self.law + 1] - 1]
 
     @functools.cached_property
+    def split(self) -> bool:
+        """Whether any loss lies between grid points."""
+        return bool(self.rounding.any())
+
+    @functools.cached_property
     def top(self) -> int:
         """The largest total."""
         return int(self.largest @ self.counts)

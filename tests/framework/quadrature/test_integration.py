@@ -109,10 +109,10 @@ def test_stacked_gaussian_factors_equal_one(depth, tolerance):
     assert np.abs(many.pmf.cumsum() - one.pmf.cumsum()).max() <= many.diagnostics.error <= tolerance
 
 
-def test_evidence_beyond_the_range_of_floats_warns():
+def test_evidence_beyond_the_range_of_floats_is_refused():
     pool = lossgrid.Portfolio.homogeneous(4000, pd=0.05, lgd=1)
     model = lossgrid.Model(pool, OneFactor(Gaussian(loading=0.05)), given=lossgrid.Given(others_alive_at=1))
-    with pytest.warns(lossgrid.LossgridWarning, match="was missed"):
+    with pytest.raises(lossgrid.LossgridError, match="given: these events are too unlikely"):
         model.default_count(2)
 
 
