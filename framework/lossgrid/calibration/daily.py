@@ -4,10 +4,9 @@ Each day starts from the day before, so days cannot run side by side. A long his
 stretches by its length alone, and each round fits the next day of every stretch. One day is one saved piece.
 """
 
-import multiprocessing
 import statistics
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -88,7 +87,7 @@ class Days:
     def _pool(self, kind: str, count: int) -> Executor:
         """One pool serves every round; the runner would start one for each."""
         if kind == "processes" and count > 1:
-            return ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn"))
+            return workers.Processes(count)
         with accuracy.collecting():
             rows = len(self.last_usable().deal.built.names)
         return ThreadPoolExecutor(count if rows >= _ROWS_WORTH_THREADS else 1)

@@ -8,8 +8,9 @@ from lossgrid.calibration.search import Found
 
 # What roughness costs beside the errors. It falls by stages, so that the weights bend only as far as they must.
 _PENALTIES = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
-# A stage ends when a step gains less than this fraction, and must cut the error to this fraction to count.
-_FIRST_GAIN, _LEAST_GAIN, _WORTH_BENDING = 0.5, 0.02, 0.95
+# A stage ends when a step gains less than this fraction. The first two only prepare the rest.
+_EARLY_GAIN, _LEAST_GAIN = 0.5, 0.02
+_NEARLY, _MENDS, _LEAST_DAMPING = 1.05, 3, 1e-6
 _STEP = 1e-7
 _SUM_WEIGHT = 1e3
 
@@ -20,21 +21,19 @@ def descend_ladder(objective: Objective, start: Array, steps: int, *, warm: bool
     if not trial.prices:
         raise objective.refusals[-1]
     bends = _second_differences(objective.problem.space.ladders, len(start))
-    smoother = None
+    stages: list[Trial] = []
     for penalty in _PENALTIES[2 if warm else 0 :]:
         gain = 1.0
-        while gain > (_LEAST_GAIN if smoother else _FIRST_GAIN):
+        while gain > (_EARLY_GAIN if penalty > _PENALTIES[2] else _LEAST_GAIN):
             if (steps := steps - 1) < 0:
                 return Found(trial, False)
             moved, damping = _improved(objective, trial, penalty * bends, damping)
             gain, trial = 1 - _merit(moved, penalty * bends) / _merit(trial, penalty * bends), moved
+        stages.append(trial)
         if np.abs(trial.residuals).max() < objective.tolerance:
             break
-        if smoother and trial.cost > _WORTH_BENDING * smoother.cost and penalty < _PENALTIES[2]:
-            # No weights meet these quotes, and rougher ones come hardly closer.
-            return Found(smoother, True)
-        smoother = trial
-    return Found(trial, True)
+    # Where no weights meet the quotes, the last stages roughen them and come hardly closer.
+    return Found(next(each for each in stages if each.cost <= _NEARLY * trial.cost), True)
 
 
 def _second_differences(ladders: list[slice], size: int) -> Array:
@@ -46,18 +45,29 @@ def _merit(trial: Trial, bends: Array) -> float:
 
 
 def _improved(objective: Objective, trial: Trial, bends: Array, damping: float) -> tuple[Trial, float]:
-    """One step, damped until it helps, and the damping for the next."""
+    """One step and its damping. Slopes cost far more than trials, so several dampings are tried on them."""
     slopes, ladders = objective.slopes(trial.point, _STEP), objective.problem.space.ladders
-    for _ in range(12):
+
+    def merit(each: Trial) -> float:
+        return _merit(each, bends)
+
+    def stepped(damping: float) -> Trial:
         moved = objective.at(_step(trial.point, trial.residuals, slopes, bends, damping, ladders))
-        if moved.prices:
-            # Curvature spoils the fit along a long step. A short second one, on the same slopes, mends it.
+        # Curvature spoils the fit along a long step. Shorter ones mend it.
+        for _ in range(_MENDS if moved.prices else 0):
             mended = objective.at(_step(moved.point, moved.residuals, slopes, bends, 10 * damping, ladders))
-            moved = min(moved, mended, key=lambda each: _merit(each, bends))
-        if _merit(moved, bends) < _merit(trial, bends):
-            return moved, damping / 5
-        damping *= 4
-    return trial, damping / 4**12
+            if merit(mended) >= merit(moved):
+                break
+            moved = mended
+        return moved
+
+    best, chosen = trial, damping
+    for candidate in damping * 4.0 ** np.arange(-3, 10):
+        if merit(moved := stepped(candidate)) < merit(best):
+            best, chosen = moved, candidate
+        elif best is not trial and candidate >= damping:
+            break
+    return best, max(chosen, _LEAST_DAMPING)
 
 
 def _step(point: Array, residuals: Array, slopes: Array, bends: Array, damping: float, ladders: list[slice]) -> Array:
