@@ -18,7 +18,7 @@ def estimate_law(question: Question, size: int, payoffs: Array | None = None) ->
 
 def rounding(question: Question) -> tuple[float, float]:
     """The variance that splitting between grid points adds: for each unit of loss, and at most."""
-    if question.of == "count" or not question.steps.rounding.any():
+    if question.of == "count" or not question.steps.split:
         return 0.0, 0.0
     steps = question.book.part(question.of)[2]
     defaults = steps.counts * question.u.max(axis=1)
@@ -40,7 +40,7 @@ def diagnose(question: Question, estimate: Estimate, pmf: Array | None = None, s
         if plain and not (steps := question.steps).varying:
             known = (steps.counts * steps.mean_steps[steps.law, 0] * question.u[:, 0]).sum()
             misses.append(abs(mean - known / max(question.top, 1)))
-    mean_error = float(np.max(misses))
+    mean_error = float(max(misses))
 
     if not error <= tolerance:
         more = "engine.paths" if question.engine.simulated_paths() else "engine.max_nodes"
@@ -54,13 +54,13 @@ def diagnose(question: Question, estimate: Estimate, pmf: Array | None = None, s
             f"The mean is off by {mean_error:.1e} of the pool. Do not trust this result: check that each "
             "copula's h averages to u over the factor, and that it declares its break points."
         )
-    if question.of != "count" and question.steps.rounding.any():
+    if question.of != "count" and question.steps.split:
         what = "Losses" if question.of == "loss" else "Recovered amounts"
         warnings.append(
             f"{what} do not all lie on the grid of {question.book.unit(question.of):g}. Each is split between its two "
             "neighbouring points, which keeps expected losses and default probabilities exact."
         )
-    if any((amounts % 1).any() for amounts in question.slices):
+    if question.pools and any((amounts % 1).any() for amounts in question.slices):
         warnings.append(
             f"The inner strikes share no affordable unit with the losses. Inner tranche losses are split between "
             f"neighbouring points of a grid of {question.unit:g}, which keeps their means."

@@ -1,5 +1,7 @@
 """Expected losses of layers at many dates in one pass, and each name's effect on them."""
 
+import functools
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -28,19 +30,20 @@ class Expected:
     sampled: bool = False
 
 
-def _checked(layers: Layers) -> tuple[Array, Array]:
-    lows, highs = np.array(layers, float).reshape(-1, 2).T
-    if not ((lows >= 0) & (lows < highs) & (highs < np.inf)).all():
+def _checked(layers: Layers) -> tuple[tuple[float, float], ...]:
+    checked = tuple((float(low), float(high)) for low, high in layers)
+    if not checked or not all(0 <= low < high < math.inf for low, high in checked):
         raise LossgridError(f"{list(layers)} are not all layers. Give (low, high) with 0 ≤ low < high.", "layers")
-    return lows, highs
+    return checked
 
 
-def _payoffs(question: Question, layers: Layers, use_mean: bool) -> Array:
+@functools.lru_cache(maxsize=8)  # A calibration asks for the same layers thousands of times.
+def _payoffs(layers: tuple[tuple[float, float], ...], top: int, unit: float, use_mean: bool) -> Array:
     """Each layer as a constant, a multiple of the mean, and a payoff that vanishes above a strike.
 
     The law is then needed only up to the highest strike inside its range.
     """
-    top, (lows, highs) = question.top, np.array(_checked(layers)) / question.unit
+    lows, highs = np.array(layers).T / unit
     widths, lows = highs - lows, np.minimum(lows, top)
     reachable = lows < top * (1 - 1e-13)
     open_ended = (highs >= top * (1 - 1e-13)) & use_mean & reachable
@@ -67,12 +70,10 @@ def _known_amounts(question: Question) -> Array | None:
 
 def _whole_shares(question: Question, layers: Layers) -> Array | None:
     """If each layer is out of reach or takes the whole total, what a unit of that total is worth to each."""
-    lows, highs = _checked(layers)
     largest = question.book.largest(question.of) * (1 - 1e-13)
-    reached = lows < largest
-    if question.pools or (reached & ((lows > 0) | (highs < largest))).any():
+    if question.pools or any(0 < low < largest or high < largest for low, high in layers):
         return None
-    return reached / (highs - lows)
+    return np.array([(low < largest) / (high - low) for low, high in layers])
 
 
 def _without_a_law(question: Question, layers: Layers) -> Expected | None:
@@ -87,18 +88,18 @@ def _without_a_law(question: Question, layers: Layers) -> Expected | None:
 
 
 def expected(question: Question, layers: Layers) -> Expected:
+    layers = _checked(layers)
     if (known := _without_a_law(question, layers)) is not None:
         return known
-    payoffs = _payoffs(question, layers, use_mean=True)
-    # Nothing has happened by time 0, so it need not be integrated.
-    live = (question.u.max(axis=0) > 0) | (question.evidence is not None)
-    values, errors = np.zeros((2, len(live), len(payoffs)))
-    if not live.any():
-        return Expected(values, errors)
-    asked = attrs.evolve(question, times=question.times[:, live])
-    estimate = estimate_law(asked, payoffs.shape[1] - HEAD, payoffs)
-    accuracy.report(diagnose(asked, estimate))
-    values[live], errors[live] = np.clip(estimate.values, 0, 1), estimate.errors[:, None]
+    payoffs = _payoffs(layers, question.top, question.unit, True)
+    times, live = question.times, slice(None)
+    values, errors = np.zeros((2, times.shape[1], len(payoffs)))
+    if times.size > 1 and times[0, 0] == 0 and question.evidence is None:
+        # Nothing has happened by time 0, so it need not be integrated.
+        question, live = attrs.evolve(question, times=times[:, 1:]), slice(1, None)
+    estimate = estimate_law(question, payoffs.shape[1] - HEAD, payoffs)
+    accuracy.report(diagnose(question, estimate))
+    values[live], errors[live] = np.minimum(np.maximum(estimate.values, 0), 1), estimate.errors[:, None]
     if estimate.deviations is not None:
         paths = question.engine.simulated_paths()
         own = STANDARD_ERRORS * np.linalg.norm(estimate.deviations, axis=1)
@@ -108,11 +109,12 @@ def expected(question: Question, layers: Layers) -> Expected:
 
 def effects(question: Question, layers: Layers, effect: Effect) -> Array:
     """The effect of one name of each group on each layer's expected loss, ``[groups, times, layers]``."""
+    layers = _checked(layers)
     amounts, shares = _known_amounts(question), _whole_shares(question, layers)
     if amounts is not None and shares is not None and effect != "paying_slope":
         change = 1 - question.u if effect == "default" else np.ones(question.u.shape)
         return (amounts[:, None] * change)[:, :, None] * shares
-    payoffs = _payoffs(question, layers, use_mean=not question.pools)
+    payoffs = _payoffs(layers, question.top, question.unit, not question.pools)
     used = np.abs(payoffs[:, HEAD:]).max(axis=1, initial=0) > 0
     per_step = payoffs[:, MEAN] / max(question.top, 1)
     found, estimate = integration.by_name(question, payoffs[used, HEAD:], effect)

@@ -24,7 +24,7 @@ def arc_lengths(scores: Array, q: Array, counts: Array, scales: Array, reach: fl
         angles, tails, defaults = np.zeros(points), np.zeros(points), np.zeros(points)
         for name in range(names):
             for i in range(points):
-                p = min(max(q[name, row, i], 0.0), 1.0)
+                p = min(q[name, row, i], 1.0) if q[name, row, i] > 0 else 0.0  # A NaN is refused later.
                 root[i], other[i] = math.sqrt(p), math.sqrt(1 - p)
                 # A high root follows q's decay into a tail, as a logarithm would, but levels off.
                 tail[i] = math.sqrt(math.sqrt(root[i])) - math.sqrt(math.sqrt(other[i]))

@@ -49,7 +49,7 @@ def first_edges(q: Array, counts: Array, breakpoints: Array, *, cut: float, tole
 
     scores, reach = probe_scores(lowest), (math.sqrt(cut * counts.sum()) + 2) ** 2
     length = kernels.arc_lengths(scores, q, counts, _scales(lowest, tolerance), reach)
-    panels = max(2, math.ceil(length[:, -1].max()))
+    panels = max(2, math.ceil(length[:, -1].max() - 0.45))
     if not len(breakpoints):
         return kernels.even_edges(scores, length, panels)
     breakpoints = np.unique(breakpoints, axis=0)

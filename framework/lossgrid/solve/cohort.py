@@ -53,6 +53,10 @@ class Cohort:
     def factors(self, v: Sequence[Array]) -> tuple[Array, ...]:
         return (*self.pinned, *(v if self.picks is None else [v[index] for index in self.picks]))
 
+    def expected_defaults(self) -> Array:
+        """By case, with nothing given."""
+        return np.einsum("g,gc->c", self.names.counts.astype(float), self.u)
+
     def at(self, nodes: Nodes, size: int) -> State:
         from lossgrid.solve import kernels
 

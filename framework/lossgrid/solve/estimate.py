@@ -1,5 +1,7 @@
 """An average over the factors, with what is known of its error."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -7,6 +9,11 @@ from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError
 from lossgrid.quadrature import sobol
 from lossgrid.quadrature.integrand import HEAD, INNER_ERROR, MASS, Totals
+
+# An engine may drop this much of each conditional law.
+_DROPPED = 1e-13
+# Evidence that leaves this much of the factors' mass at the end of their range is refused.
+_LOST = 0.05
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -17,7 +24,7 @@ class Estimate:
     values: Array
     errors: Array
     #: The likelihood of the evidence.
-    mass: Array
+    mass: Any
     nodes: int
     engines: frozenset[str]
     #: For a sampled estimate, rows ``[cases, rows, size]`` whose root sum of squares is the standard error.
@@ -28,24 +35,25 @@ class Estimate:
     known_defaults: Array | None = None
 
 
-def mixed(parts: list[tuple[float, Totals]], conditioned: bool) -> Estimate:
+def mixed(parts: list[tuple[float, Totals]], conditioned: bool, known_defaults: Array | None = None) -> Estimate:
     """The average of the branches' totals, by their probabilities given the evidence."""
-    masses = [totals.values[:, MASS] for _, totals in parts]
-    shares = [
-        weight * mass if conditioned else np.full(len(mass), weight)
-        for (weight, _), mass in zip(parts, masses, strict=True)
-    ]
-    mass = np.sum(shares, axis=0)
-    if not mass.min() > 1e-280:
-        raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
-    values: Array = np.zeros(parts[0][1].values.shape)
-    errors, deviations = np.zeros(len(mass)), []
-    for (_, totals), own, share in zip(parts, masses, shares, strict=True):
-        scale = share / mass / np.maximum(own, 1e-300)
-        values += totals.values * scale[:, None]
-        errors += totals.errors * scale
+    mass: Any = 1.0
+    if conditioned:
+        mass = sum(weight * totals.values[:, MASS] for weight, totals in parts)
+        if not mass.min() > 1e-280:
+            raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
+    values: Any = 0.0
+    errors, deviations = _DROPPED, []
+    for weight, totals in parts:
+        # Each branch is scaled to its own mass, which a sampled one does not hit exactly.
+        scale = weight / (mass if conditioned else totals.values[:, MASS])
+        values, errors = values + totals.values * scale[:, None], errors + totals.errors * scale
         if totals.replicates is not None:
-            deviations.append(sobol.deviations(totals)[:, :, HEAD:] * (share / mass)[:, None, None])
+            share = scale * totals.values[:, MASS]
+            deviations.append(sobol.deviations(totals)[:, :, HEAD:] * share[:, None, None])
+    if conditioned and values[:, INNER_ERROR].max() > _LOST:
+        message = "these events are too unlikely under this model for its factors to follow. Change them, or the model."
+        raise LossgridError(message, "given")
     return Estimate(
         head=values[:, :HEAD],
         values=values[:, HEAD:],
@@ -55,4 +63,5 @@ def mixed(parts: list[tuple[float, Totals]], conditioned: bool) -> Estimate:
         engines=frozenset().union(*(totals.engines for _, totals in parts)),
         deviations=np.concatenate(deviations, axis=1) if deviations else None,
         points=tuple(totals.points for _, totals in parts),
+        known_defaults=known_defaults,
     )

@@ -65,10 +65,16 @@ class Law:
             found.means[0] / max(self.total.top, 1),
             found.means[1] / self.total.names,
         )
+        by_rows = start == last and pmf.flags.c_contiguous
+        if by_rows and self.payoffs is not None and found.copies is None:
+            # A few payoffs are much less to weigh than a whole law.
+            weights, sums = _begin(found, nodes, head, weights, self.size)
+            kernels.weigh_rows(kernels.project_rows(head, pmf[:width], self.payoffs, start), weights, sums, HEAD)
+            return Sums(0, sums, found.nodes, found.engines)
         weights, sums = _begin(found, nodes, head, weights, width)
         for shift, chance in copies.items():
             own = weights if chance is None else weights * chance.reshape(len(weights), 1, -1)
-            if start == last and pmf.flags.c_contiguous:
+            if by_rows:
                 kernels.weigh_rows(pmf[: width - shift], own, sums, HEAD + shift)
             else:
                 kernels.weigh_bands(np.ascontiguousarray(pmf.T), first + (HEAD + shift - start), own, sums)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,8 +19,6 @@ from lossgrid.solve.integrands import ByName, Law
 from lossgrid.solve.question import Question
 from lossgrid.solve.totals import Effect, Total
 
-# An engine may drop this much of each conditional law.
-_DROPPED = 1e-13
 _ADAPTIVE_NODES = 2**18
 # Budgets of work, in the rough nanoseconds of `_work`. They keep the choice of rule the same on any machine.
 _PRODUCT_RULE_WORK = 4e10
@@ -72,14 +71,10 @@ def _average(
         if isinstance(integrand, ByName):
             totals, scales = _in_book_order(totals, integrand, len(question.book.names))
         parts.append((weight, totals))
-    estimate = mixed(parts, question.evidence is not None)
-    known = None
+    known: Any = None
     if not question.conditioned and isinstance(integrand, Law):
-        known = (
-            np.sum([np.einsum("g,gc->c", cohort.names.counts, cohort.u) for cohort in assembly.total.cohorts], axis=0)
-            / assembly.total.names
-        )
-    return attrs.evolve(estimate, errors=estimate.errors + _DROPPED, known_defaults=known), scales
+        known = sum(cohort.expected_defaults() for cohort in assembly.total.cohorts) / assembly.total.names
+    return mixed(parts, question.evidence is not None, known), scales
 
 
 def _in_book_order(totals: Totals, integrand: ByName, groups: int) -> tuple[Totals, Array]:

@@ -11,19 +11,34 @@ def means(q: Array, counts: Array, law: Array, mean_steps: Array) -> tuple[Array
     """The expected total and number of defaults at each node, and whether every q is a probability."""
     groups, nodes = q.shape
     out = np.zeros((2, nodes))
-    total, defaults = out[0], out[1]
+    total, defaults, pending = out[0], out[1], np.zeros(nodes)
     wrong = 0
     for group in range(groups):
-        row, count, step = q[group], float(counts[group]), mean_steps[law[group]]
-        constant = count * step[0] if len(step) == 1 else 0.0
+        row, count = q[group], float(counts[group])
         for node in range(nodes):
-            total[node] += constant * row[node]
-            defaults[node] += count * row[node]
+            pending[node] += count * row[node]
             wrong += not abs(row[node] - 0.5) <= 0.5 + 1e-12
-        if len(step) > 1:
+        # Neighbouring groups mostly share a law, so its mean is applied once for them all.
+        if group + 1 == groups or law[group + 1] != law[group]:
+            step, varies = mean_steps[law[group]], mean_steps.shape[1] > 1
             for node in range(nodes):
-                total[node] += count * step[node] * row[node]
+                total[node] += pending[node] * (step[node] if varies else step[0])
+                defaults[node] += pending[node]
+                pending[node] = 0
     return out, wrong == 0
+
+
+@kernel
+def project_rows(head: Array, pmf: Array, payoffs: Array, start: int) -> Array:
+    """Products of payoffs[payoffs, head + size] with head[head, nodes] and pmf[band, nodes], at each node."""
+    out = np.zeros((len(payoffs), pmf.shape[1]))
+    for k in range(len(head) + len(pmf)):
+        row = head[k] if k < len(head) else pmf[k - len(head)]
+        for j in range(len(payoffs)):
+            target, payoff = out[j], payoffs[j, k if k < len(head) else k + start]
+            for node in range(len(row) if payoff else 0):
+                target[node] += payoff * row[node]
+    return out
 
 
 @summing_kernel

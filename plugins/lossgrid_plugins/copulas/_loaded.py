@@ -10,7 +10,7 @@ import numpy as np
 from lossgrid import Array, Copula, LossgridError, Terms, parameter
 
 # With less noise than this, h is so near a step that quadrature is told where it starts and ends.
-_STEEP = 1e-3
+_STEEP = 1e-2
 _SHOULDERS = np.array([-8.0, -2.0, 0.0, 2.0, 8.0])
 
 

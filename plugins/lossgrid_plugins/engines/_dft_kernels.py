@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from lossgrid import Array, kernel
-from lossgrid_plugins.engines._bundles import bundle_defaults, bundle_size
 from lossgrid_plugins.engines._lanes import Lanes, every, load, store
 from lossgrid_plugins.engines._layout import LANES, TAIL
 
 # Frequencies taken together, so that their running products stay in the first-level cache.
 BLOCK = LANES
+# Names with one loss law are taken this many at a time, as a polynomial in its transform.
+BUNDLE = 8
 
 
 @kernel
@@ -133,6 +134,29 @@ def power(real: Lanes, imaginary: Lanes, count: int) -> tuple[Lanes, Lanes]:
             count >> 1,
         )
     return 1.0 + a, b
+
+
+@kernel
+def bundle_size(counts: Array, law: Array, group: int) -> int:
+    """How many single names with the same law begin at this group, up to BUNDLE."""
+    size = 0
+    while size < BUNDLE and group + size < len(law) and counts[group + size] == 1 and law[group + size] == law[group]:
+        size += 1
+    return size
+
+
+@kernel
+def bundle_defaults(taps: Array, q: Array, group: int, size: int, node: int) -> None:
+    """Fill taps[k] with the probability that k of these names default."""
+    store(taps, 0, 0, 1.0)
+    for name in range(size):
+        p = load(q, group + name, node)
+        survives, carried = 1.0 - p, 0.0 * p
+        for k in range(name + 1):
+            old = load(taps, k, 0)
+            store(taps, k, 0, survives * old + carried)
+            carried = p * old
+        store(taps, name + 1, 0, carried)
 
 
 @kernel

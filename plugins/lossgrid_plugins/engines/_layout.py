@@ -6,8 +6,6 @@ import numpy as np
 from lossgrid import Array, ConditionalLosses
 
 LANES = 16
-# Names with one loss law that are taken together.
-BUNDLE = 8
 # Up to this many names, a binomial coefficient neither overflows nor loses a probability to underflow.
 BINOMIAL_NAMES = 512
 # Whatever the DFT leaves out, in a tail or a frequency, is below exp(-TAIL).
@@ -45,5 +43,5 @@ def arrays(losses: ConditionalLosses) -> tuple[Array, ...]:
 def scratch(rows: int, columns: int = LANES) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two. Untouched pages cost nothing."""
     raw = np.zeros(rows * columns + 8)
-    start = -raw.ctypes.data // 8 % 8
+    start = -raw.__array_interface__["data"][0] // 8 % 8
     return raw[start : start + rows * columns].reshape(rows, columns)

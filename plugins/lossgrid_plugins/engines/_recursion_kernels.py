@@ -3,7 +3,6 @@
 import numpy as np
 
 from lossgrid import Array, kernel
-from lossgrid_plugins.engines._bundles import bundle_defaults, bundle_size
 from lossgrid_plugins.engines._lanes import Lanes, all_below, every, load, prefetch, store
 from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, LANES
 
@@ -26,6 +25,33 @@ def add_name(pmf: Array, low: int, high: int, end: int, q: Lanes, step: int) -> 
     for k in range(low, min(low + step, high + 1)):
         store(pmf, k, 0, survives * load(pmf, k, 0))
     return high
+
+
+@kernel
+def add_four(pmf: Array, low: int, high: int, end: int, q: Array, group: int, node: int, step: int) -> int:
+    """Add four names with one constant loss, which takes five multiply-adds a row instead of eight."""
+    t0 = every(1.0)
+    t1 = t2 = t3 = t4 = every(0.0)
+    for name in range(group, group + 4):
+        p = load(q, name, node)
+        s = 1.0 - p
+        t0, t1, t2, t3, t4 = s * t0, s * t1 + p * t0, s * t2 + p * t1, s * t3 + p * t2, s * t4 + p * t3
+        # Rows of q lie far apart, in a pattern that the processor does not foresee.
+        prefetch(q, name, node + LANES)
+    high = min(high + 4 * step, end)
+    for k in range(high, low - 1, -1):
+        near = t0 * load(pmf, k, 0) + t1 * load(pmf, max(k - step, 0), 0) + t2 * load(pmf, max(k - 2 * step, 0), 0)
+        store(pmf, k, 0, near + t3 * load(pmf, max(k - 3 * step, 0), 0) + t4 * load(pmf, max(k - 4 * step, 0), 0))
+    return high
+
+
+@kernel
+def four_alike(counts: Array, law: Array, group: int) -> bool:
+    """Whether four single names with one loss law begin here."""
+    alike = group + 4 <= len(law)
+    for name in range(group, group + 4 if alike else group):
+        alike &= counts[name] == 1 and law[name] == law[group]
+    return alike
 
 
 @kernel
@@ -110,6 +136,23 @@ def trim(pmf: Array, low: int, high: int, negligible: float) -> tuple[int, int]:
 
 
 @kernel
+def add_group(
+    pmf: Array, low: int, high: int, end: int, q: Lanes, names: int,
+    steps: Array, chances: Array, a: int, b: int, node: int, taps: Array, offsets: Array, negligible: float,
+) -> tuple[int, int]:  # fmt: skip
+    """Add identical names whose loss has atoms a to b. Gives the new band."""
+    while names and steps[b - 1] and high >= low:
+        if names == 1 and b - a == 1:
+            high, added = add_name(pmf, low, high, end, q, steps[a]), 1
+        else:
+            length, added = next_taps(taps, offsets, q, names, steps, chances, a, b, node, end + 1 - MARGIN)
+            high = convolve(pmf, low, high, end, taps, offsets, length)
+        low, high = trim(pmf, low, high, negligible)
+        names -= added
+    return low, high
+
+
+@kernel
 def add_up(
     q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array,
     tiles: Array, pmf: Array, taps: Array, negligible: float, out: Array,
@@ -120,27 +163,16 @@ def add_up(
     for node in tiles:
         store(pmf, MARGIN, 0, 1.0)
         low = high = MARGIN
-        group, left = 0, counts[0]
+        group = 0
         while group < len(counts) and high >= low:
-            a, b, p = starts[law[group]], starts[law[group] + 1], load(q, group, node)
-            bundled = bundle_size(counts, law, group) if b - a == 1 else 0
-            if left == 0 or steps[b - 1] == 0:
-                left, bundled = 0, 1
-            elif bundled == 1:
-                high, left = add_name(pmf, low, high, end, p, steps[a]), 0
+            a, b = starts[law[group]], starts[law[group] + 1]
+            if b - a == 1 and four_alike(counts, law, group):
+                low, high = trim(pmf, low, add_four(pmf, low, high, end, q, group, node, steps[a]), negligible)
+                group += 4
             else:
-                if bundled:
-                    bundle_defaults(taps, q, group, bundled, node)
-                    for k in range(bundled + 1):
-                        offsets[k] = k * steps[a]
-                    length, names = bundled + 1, 1
-                else:
-                    length, names = next_taps(taps, offsets, p, left, steps, chances, a, b, node, size)
-                high, left = convolve(pmf, low, high, end, taps, offsets, length), left - names
-            low, high = trim(pmf, low, high, negligible)
-            if left == 0:
-                group += max(bundled, 1)
-                left = counts[min(group, len(counts) - 1)]
+                p, names = load(q, group, node), counts[group]
+                low, high = add_group(pmf, low, high, end, p, names, steps, chances, a, b, node, taps, offsets, negligible)
+                group += 1
         for k in range(low, high + 1):
             store(out, k - MARGIN, node, load(pmf, k, 0))
             prefetch(out, k - MARGIN, node + LANES)
@@ -165,22 +197,15 @@ def keep_prefixes(
     low = high = MARGIN
     for group in range(len(counts)):
         a, b, p = starts[law[group]], starts[law[group] + 1], load(q, group, node)
-        left = counts[group] if steps[b - 1] else 1
-        bands[group, 0] = bands[group, 1] = 0
-        while left and high >= low:
-            if left == 1:
+        prefetch(q, group, node + LANES)
+        for last in (False, True):
+            if last:
                 bands[group, 0], bands[group, 1], bands[group, 2] = low - MARGIN, high + 1 - low, used
-                if used + high + 1 - low <= len(kept):
-                    for k in range(low, high + 1):
-                        store(kept, used + k - low, 0, load(pmf, k, 0))
+                for k in range(low, min(high + 1, low + len(kept) - used)):
+                    store(kept, used + k - low, 0, load(pmf, k, 0))
                 used += high + 1 - low
-            if left == 1 and b - a == 1:
-                high, names = add_name(pmf, low, high, end, p, steps[a]), 1
-            else:
-                length, names = next_taps(taps, offsets, p, max(left - 1, 1), steps, chances, a, b, node, size)
-                high = convolve(pmf, low, high, end, taps, offsets, length)
-            low, high = trim(pmf, low, high, negligible)
-            left -= names
+            names = 1 if last else counts[group] - 1
+            low, high = add_group(pmf, low, high, end, p, names, steps, chances, a, b, node, taps, offsets, negligible)
     for k in range(low, high + 1):
         store(pmf, k, 0, 0.0)
     return used <= len(kept)

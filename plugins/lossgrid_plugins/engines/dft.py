@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine
-from lossgrid_plugins.engines._layout import BUNDLE, LANES, TAIL, arrays, filled, scratch, tiles, widened
+from lossgrid_plugins.engines._layout import LANES, TAIL, arrays, filled, scratch, tiles, widened
 
 # Vectors of nodes that share a period and a set of frequencies.
 _RUN = 4
@@ -111,7 +111,7 @@ class _Run:
         from lossgrid_plugins.engines import _dft_kernels as kernels
 
         spectra = scratch(len(self.tiles) * len(self.frequencies), 2 * LANES)
-        work = scratch(len(self.tiles) * kernels.BLOCK, 2 * LANES), scratch(BUNDLE + 1)
+        work = scratch(len(self.tiles) * kernels.BLOCK, 2 * LANES), scratch(kernels.BUNDLE + 1)
         kernels.transform(*self.names, *self.waves, bundling, *work, spectra)
         return spectra
 

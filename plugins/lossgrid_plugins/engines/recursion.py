@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine, LossgridError
-from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, BUNDLE, arrays, filled, scratch, tiles, widened
+from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, arrays, filled, scratch, tiles, widened
 
 # The most mass that trimming may drop at a node.
 _DROPPED = 5e-14
@@ -46,7 +46,8 @@ def _workspace(losses: ConditionalLosses) -> tuple[Array, Array, float]:
     """Room for the law and for one group's taps, and the mass below which a row is dropped."""
     from lossgrid_plugins.engines import _recursion_kernels as kernels
 
-    taps = 1 + max(BUNDLE, min(int(losses.counts.max()), BINOMIAL_NAMES), int(np.diff(losses.starts).max()))
+    taps = 1 + max(min(BINOMIAL_NAMES, losses.size), len(losses.steps) + 2 - len(losses.starts))
+    room = scratch(taps + losses.size + 2 * kernels.MARGIN)
     # Each row is added once and so dropped at most once.
-    rows = 1 + int(losses.counts @ losses.steps[losses.starts[losses.law + 1] - 1])
-    return scratch(losses.size + 2 * kernels.MARGIN), scratch(taps), _DROPPED / rows
+    rows = 1 + int(losses.counts @ losses.steps[losses.starts[1:] - 1][losses.law])
+    return room[taps:], room[:taps], _DROPPED / rows

@@ -1,0 +1,34 @@
+"""Timing two or more things in turns, so that a change in the machine's speed falls on them all."""
+
+import time
+
+
+def seconds(work, budget):
+    """The best time of as many calls as fit in the budget, and at least one."""
+    best, start = float("inf"), time.perf_counter()
+    while best == float("inf") or time.perf_counter() - start < budget:
+        began = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - began)
+    return best
+
+
+def ours(work, budget=0.4):
+    """A timer for a function, which is called once first to warm it."""
+    work()
+    return lambda: seconds(work, budget)
+
+
+def theirs(peer, work, **arguments):
+    """A timer for a peer's work, or None if the peer is not installed."""
+    return None if peer.missing else lambda: peer.ask(work, 1, **arguments)["seconds"]
+
+
+def race(*timers, rounds=5):
+    """Each timer's best time; None for a timer that is None."""
+    times = [[timer and timer() for timer in timers] for _ in range(rounds)]
+    return [timer and min(column) for timer, column in zip(timers, zip(*times, strict=True), strict=True)]
+
+
+def shown(time):
+    return "skipped" if time is None else f"{time:.3g} s" if time >= 1 else f"{time * 1e3:.3g} ms"
