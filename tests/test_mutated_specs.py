@@ -38,7 +38,9 @@ def mutants(draw):
         if draw(st.integers(0, 5)):
             tree = with_value(tree, path, draw(st.sampled_from(VALUES)))
         else:
-            tree = with_value(tree, (*path[:-1], other[-1]) if str(path[-1]) == path[-1] else path, value_at(tree, other))
+            tree = with_value(
+                tree, (*path[:-1], other[-1]) if str(path[-1]) == path[-1] else path, value_at(tree, other)
+            )
     return tree
 
 

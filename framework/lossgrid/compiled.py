@@ -5,6 +5,8 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function with numba: cached on disk, free of the GIL, and with fused multiply-adds.
@@ -28,7 +30,17 @@ def _compile(function: Callable[..., Any], liberties: set[str]) -> Callable[...,
     except RuntimeError:  # No writable folder for the cache.
         compiled = numba.njit(function, **options)
     _listen_for_compilation()
+    _keep_freed_pages()
     return compiled
+
+
+@functools.cache
+def _keep_freed_pages() -> None:
+    """glibc keeps as much freed memory as twice the largest block that it has unmapped, up to 32 MB.
+
+    Without this one untouched block, every pricing would fault its arrays in afresh, which doubles its time.
+    """
+    np.empty(30 * 2**20, np.uint8)
 
 
 @functools.cache

@@ -88,8 +88,9 @@ class Product(Terms):
     def price_of(self, profile: Profile, market: Market) -> Price:
         """The price that follows from a profile on the schedule's times."""
         schedule = self.schedule(market)
-        weights = np.abs(schedule.protection_weights) + self.coupon * np.abs(schedule.annuity_weights)
-        error = float((weights * profile.error).sum())
+        sizes = schedule.weight_sizes * profile.error
+        protection_error, annuity_error = np.add.reduce(sizes, axis=1).tolist()
+        error = protection_error + self.coupon * annuity_error
         missed = schedule.time_errors(profile.loss, profile.written_down)
         return self.price_of_legs(
             protection=float(schedule.protection_weights @ profile.loss),

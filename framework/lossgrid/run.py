@@ -76,14 +76,13 @@ class Spec:
             figures: dict[str, Any] = {}
             if self._plan:
                 figures, fitted, deal = self._plan.run(runner)
-                tree = {key: table for key, table in tree.items() if key not in ("calibration", "history")} | dict(
-                    fitted
-                )
+                tree = {key: table for key, table in tree.items() if key not in ("calibration", "history")}
+                tree |= fitted
             with node_blocks_on(runner.node_blocks):
                 figures |= evaluate(deal)
             if self._studies.scenarios:
                 stresses = Stresses(self._studies.scenarios, deal_tables(tree), self._folder, deal)
-                figures["scenarios"] = stresses.run(figures, runner)
+                figures["scenarios"] = stresses.run(figures, accuracy.merged(found).warnings, runner)
         if store:
             store.clear()
         return Results(**figures, diagnostics=accuracy.merged(found), spec=tree, folder=self._folder, deal=deal)

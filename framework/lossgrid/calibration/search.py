@@ -130,7 +130,7 @@ def _descend(objective: Objective, start: Array, steps: int, gain: float = 1e-6)
         # The first step is at most as long as the start, so the cube is moved off the origin.
         converged = optimize.least_squares(
             residuals,
-            best.point + 1,
+            np.clip(best.point, 0, 1) + 1,
             jacobian,
             bounds=(1, 2),
             ftol=gain,

@@ -19,6 +19,7 @@ _node_blocks: ContextVar[NodeBlocks | None] = ContextVar("node_blocks", default=
 _on_worker = ContextVar("on_worker", default=False)
 
 
+@functools.cache
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

@@ -1,6 +1,7 @@
 """Adding up conditionally independent losses: arrays in, arrays out."""
 
 import abc
+import functools
 import re
 from typing import ClassVar
 
@@ -115,4 +116,9 @@ class Engine(Terms):
     @property
     def label(self) -> str:
         """The engine's name in diagnostics."""
-        return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(self).__name__).lower()
+        return _snake_case(type(self).__name__)
+
+
+@functools.cache
+def _snake_case(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()

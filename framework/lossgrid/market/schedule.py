@@ -38,6 +38,11 @@ class Schedule:
     settlement_discount: float
     _contract: IsdaContract | None = attrs.field(default=None, repr=False)
 
+    @functools.cached_property
+    def weight_sizes(self) -> Array:
+        """The absolute weights of the two legs, which carry errors in E and W over to them."""
+        return np.abs([self.protection_weights, self.annuity_weights])
+
     @property
     def last_observation(self) -> float:
         """The last time that `exact_legs` depends on. A moved last payment puts it after maturity."""

@@ -7,12 +7,14 @@ import numpy as np
 
 from lossgrid import limits
 from lossgrid.arrays import Array
+from lossgrid.errors import LossgridError
 from lossgrid.interfaces.names import Names
 from lossgrid.market import HazardCurves
 from lossgrid.portfolio import steps
 from lossgrid.portfolio.rows import distinct_rows
 
 Quantity = Literal["loss", "recovery", "count"]
+_STAND_INS = 5
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -46,6 +48,9 @@ class Book:
             recovered = of == "recovery"
             unit = steps.unit_for(self.names, recovered) if recovered or not self.loss_unit else self.loss_unit
             limits.GRID_POINTS.check(self.largest(of) / unit, "portfolio.loss_unit")
+            if 0 < self.largest(of) < unit * (1 - 1e-9):
+                message = f"{unit:g} is more than the largest possible loss, {self.largest(of):g}. Give a smaller one."
+                raise LossgridError(message, "portfolio.loss_unit")
             self._made[of] = unit
         return self._made[of]
 
@@ -68,4 +73,18 @@ class Book:
             else:
                 added = steps.on_grid(names, self.unit(of), of == "recovery")
             self._made[key] = names, curves, added
+        return self._made[key]
+
+    def stand_ins(self, rows: Array | None) -> tuple[Array, Names, Array]:
+        """A few of a part's groups, spread over its range of risk: their places, names and shares of its count."""
+        key = ("stand-ins", None if rows is None else rows.tobytes())
+        if key not in self._made:
+            names, curves, _ = self.part("count", rows)
+            places, counts = np.arange(len(names)), names.counts.astype(float)
+            if len(names) > _STAND_INS:
+                order = np.argsort(curves.rates.max(axis=1), kind="stable")
+                running = np.cumsum(counts[order])
+                counts = np.full(_STAND_INS, running[-1] / _STAND_INS)
+                places = order[np.searchsorted(running, np.cumsum(counts) - counts / 2)]
+            self._made[key] = places, names.take(places), counts
         return self._made[key]

@@ -34,6 +34,7 @@ def holdings(columns: Columns, ratings: Mapping[str, float] | None, from_table: 
     _check_alternatives(columns, settled, from_table)
     counts, notionals = columns.numbers("count", 1), columns.numbers("notional", 1)
     limits.NAMES.check(counts.sum())
+    columns.refuse((notionals > 0) & (notionals < 1e-30), "the notional is below 1e-30. Give 0, or change its unit.")
     if settled.all():
         raise LossgridError("every name has defaulted. Leave at least one alive.")
     if not (counts * notionals)[~settled].any():

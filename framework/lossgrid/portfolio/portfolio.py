@@ -52,10 +52,7 @@ class Portfolio(TableSource, Name):
     ignore: tuple[str, ...] = parameter(default=(), doc="Keys not to read from the file, though it has their headers.")
     ratings: Mapping[str, float] | None = parameter(0, 1, default=None, doc="The `pd` of each rating.")
     loss_unit: float | None = parameter(
-        0,
-        default=None,
-        exclusive="low",
-        doc="The grid's mesh in currency; by default the losses' common divisor.",
+        1e-30, 1e30, default=None, doc="The grid's mesh in currency; by default the losses' common divisor."
     )
     floor_hazards: bool = parameter(default=False, doc="Floor a negative bootstrapped hazard at 0, with a warning.")
     index: IndexQuotes | None = parameter(default=None, doc="Index quotes to match the names' curves to.")

@@ -49,23 +49,23 @@ def _evaluate(integrand: Integrand, relative: float, conditioned: bool, piece: _
 def integrate(
     integrand: Integrand,
     outer: Nodes,
+    rows: Array,
     edges: Array,
+    totals: Totals,
     *,
     tolerance: float,
     conditioned: bool,
     most_nodes: int,
     mapper: Mapper = in_turn,
-) -> Totals:
-    """Integrate over one more factor at each of the `outer` nodes, starting from panels between `edges`.
+) -> None:
+    """Add to the totals the integrals over one more factor at these rows of `outer`, from panels between `edges`.
 
     A panel is kept if its error is small beside its own mass or beside its share of the whole; if not, it
     is cut up. Kept panels are summed and forgotten, so memory does not grow with their number.
     """
     from lossgrid.quadrature import kernels
 
-    size = len(edges)
-    totals = Totals.zeros(size, integrand.size)
-    rows, used = np.arange(size), 0
+    size, used = len(outer.case), 0
     for turn in itertools.count(1):
         lows, highs = edges[:, :-1], edges[:, 1:]
         pending = np.bincount(rows, minlength=size) * lows.shape[1]
@@ -93,4 +93,3 @@ def integrate(
         parts = 3 if excess[row, panel].mean() > 1e4 else 2
         low, high = lows[row, panel, None], highs[row, panel, None]
         rows, edges = rows[row], low + (high - low) * (np.arange(parts + 1) / parts)
-    return totals

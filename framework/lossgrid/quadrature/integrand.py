@@ -31,7 +31,7 @@ class Nodes:
         v = tuple(np.broadcast_to(each, shape).reshape(1, -1, 1) for each in self.v)
         return Nodes(np.repeat(self.case, self.width), v, 1)
 
-    def take(self, rows: Array) -> "Nodes":
+    def take(self, rows: Array | slice) -> "Nodes":
         return Nodes(self.case[rows], tuple(each[:, rows] for each in self.v), self.width)
 
     def with_factor(self, v: Array) -> "Nodes":
@@ -47,6 +47,13 @@ class Sums(NamedTuple):
     #: Nodes used, with those of inner integrals.
     nodes: int
     engines: frozenset[str] = frozenset()
+
+    def add_to(self, whole: Array) -> "Sums":
+        """Add the values to ``whole[panels, rules, HEAD + size]``, each in its place."""
+        band = self.values[:, :, HEAD:]
+        whole[:, :, :HEAD] += self.values[:, :, :HEAD]
+        whole[:, :, HEAD + self.start :][:, :, : band.shape[2]] += band
+        return self
 
 
 class Integrand(Protocol):

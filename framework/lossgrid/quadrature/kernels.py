@@ -41,6 +41,21 @@ def arc_lengths(scores: Array, q: Array, counts: Array, scales: Array, reach: fl
 
 
 @kernel
+def cheapest_maps(length: Array, costs: Array) -> tuple[Array, float]:
+    """For each row, the map that gives every interval its nodes with the fewest in all; and the most needed."""
+    maps, most, needed = np.empty(len(length), np.int64), 0.0, np.empty(costs.shape[1])
+    for row in range(len(length)):
+        needed[:] = 0
+        for i in range(len(costs)):
+            step, own = length[row, i + 1] - length[row, i], costs[i]
+            for each in range(len(needed)):
+                needed[each] = max(needed[each], step * own[each])
+        maps[row] = needed.argmin()
+        most = max(most, needed[maps[row]])
+    return maps, most
+
+
+@kernel
 def even_edges(scores: Array, length: Array, panels: int) -> Array:
     """Edges that cut each row's path into equal lengths."""
     edges = np.empty((len(length), panels + 1))

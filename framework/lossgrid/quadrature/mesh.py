@@ -40,6 +40,11 @@ def _scales(lowest: int, tolerance: float) -> Array:
     return _PANELS * need**0.035
 
 
+def reach(cut: float, counts: Array) -> float:
+    """The expected number of defaults beyond which a law that is cut off has no mass left."""
+    return (math.sqrt(cut * counts.sum()) + 2) ** 2
+
+
 def first_edges(q: Array, counts: Array, breakpoints: Array, *, cut: float, tolerance: float, lowest: int) -> Array:
     """Panel edges ``[rows, panels + 1]`` in normal scores, from q[names, rows, probe_scores].
 
@@ -47,8 +52,8 @@ def first_edges(q: Array, counts: Array, breakpoints: Array, *, cut: float, tole
     """
     from lossgrid.quadrature import kernels
 
-    scores, reach = probe_scores(lowest), (math.sqrt(cut * counts.sum()) + 2) ** 2
-    length = kernels.arc_lengths(scores, q, counts, _scales(lowest, tolerance), reach)
+    scores = probe_scores(lowest)
+    length = kernels.arc_lengths(scores, q, counts, _scales(lowest, tolerance), reach(cut, counts))
     panels = max(2, math.ceil(length[:, -1].max() - 0.45))
     if not len(breakpoints):
         return kernels.even_edges(scores, length, panels)

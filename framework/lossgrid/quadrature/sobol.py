@@ -85,11 +85,7 @@ def integrate(
         cuts = [(r, i, j) for r in range(REPLICATES) for i, j in pieces(cases, v.shape[2], integrand.batch)]
         work = [_Piece(np.arange(cases)[i], v[:, r, j], weights[r, j]) for r, i, j in cuts]
         for (r, i, _), saved in zip(cuts, mapper(functools.partial(_evaluate, integrand), work), strict=True):
-            found = Sums(*saved)  # A saved piece comes back as a list.
-            band = found.values[:, 0, HEAD:]
-            sums[i, r, :HEAD] += found.values[:, 0, :HEAD]
-            sums[i, r, HEAD + found.start : HEAD + found.start + band.shape[1]] += band
-            totals.count(found)
+            totals.count(Sums(*saved).add_to(sums[i, r : r + 1]))  # A saved piece comes back as a list.
         used += v.shape[2]
         totals.points = used * REPLICATES
         summarise(totals, sums / used, integrand.cumulative)

@@ -1,6 +1,6 @@
 """Running scenarios, and setting their figures beside the base case's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,7 @@ class Stresses:
     def _deal(self, scenario: Scenario, index: int) -> Deal:
         return self.base.changed(scenario.tables(self.tables, index), self.folder)
 
-    def run(self, base_figures: Mapping[str, Any], runner: Runner) -> dict[str, Any]:
+    def run(self, base_figures: Mapping[str, Any], base_warnings: Collection[str], runner: Runner) -> dict[str, Any]:
         """One tidy table under "rows"; each grid point's values under "points"; refusals under "failed"."""
         points = [(name, each, index) for name, each in self.scenarios.items() for index in range(each.size)]
 
@@ -65,7 +65,9 @@ class Stresses:
                 accuracy.warn(f"The scenario {label} was not run: {found['refusal']}")
                 continue
             diagnostics = found["diagnostics"]
-            warnings = tuple(f"In the scenario {name}: {text}" for text in diagnostics["warnings"])
+            warnings = tuple(
+                f"In the scenario {name}: {text}" for text in diagnostics["warnings"] if text not in base_warnings
+            )
             accuracy.report(accuracy.Diagnostics(**diagnostics | {"warnings": warnings}))
             for item, measure, value in found["measures"]:
                 before = base.get((item, measure))

@@ -16,7 +16,7 @@ from lossgrid.portfolio.steps import Steps, Varying
 from lossgrid.quadrature.integrand import Nodes
 from lossgrid.solve.evidence import Evidence
 
-_PROBED_GROUPS = 6
+_PROBED_DEFAULTS = 20
 
 
 @attrs.frozen(eq=False)
@@ -39,6 +39,8 @@ class Cohort:
     names: Names
     #: These groups' places in the book.
     rows: Array
+    #: A few groups that stand for them all: their places here, their names, and how many names each is for.
+    stand_ins: tuple[Array, Names, Array]
     steps: Steps
     u: Array
     times: Array
@@ -139,19 +141,16 @@ class Cohort:
 
     @functools.cached_property
     def _probed(self) -> tuple[Array, Names, Array]:
-        """A few groups, spread over the range of default probabilities, that stand for them all."""
-        if len(self.u) <= _PROBED_GROUPS and self.evidence is None:
-            return self.u, self.names, self.names.counts.astype(float)
-        order = np.argsort(self.u[:, -1])
-        running = np.cumsum(self.names.counts[order])
-        rows = order[np.searchsorted(running, (np.arange(_PROBED_GROUPS) + 0.5) * (running[-1] / _PROBED_GROUPS))]
-        u, counts = self.u[rows], np.full(len(rows), running[-1] / _PROBED_GROUPS)
+        """The marginals, names and counts of the groups that stand for them all."""
+        rows, names, counts = self.stand_ins
+        u = self.u[rows]
         if self.evidence is not None:
             # The likelihood peaks where the probabilities of the observed events move.
-            seen = np.r_[np.flatnonzero(self.evidence.defaulted)[: 3 * _PROBED_GROUPS], rows]
+            seen = np.r_[np.flatnonzero(self.evidence.defaulted)[:_PROBED_DEFAULTS], rows]
             u = np.vstack([u, np.repeat(self.evidence.u[seen, None], u.shape[1], axis=1)])
             rows, counts = np.r_[rows, seen], np.r_[counts, np.full(len(seen) - len(rows), 4.0), counts]
-        return u, self.names.take(rows), counts
+            names = self.names.take(rows)
+        return u, names, counts
 
     def probe(self, nodes: Nodes) -> tuple[Array, Array]:
         """The stand-ins' default probabilities ``[groups, rows, width]``, and how many names each stands for."""

@@ -90,6 +90,8 @@ class Sum(Total):
         found = [part.effects(nodes, own, effect) for part, own in zip(self.parts, seen, strict=True)]
         return Effects(
             np.concatenate([each.values for each in found], axis=1),
+            np.concatenate([np.broadcast_to(each.linear, each.scale.shape) for each in found]),
+            np.concatenate([each.scale for each in found]),
             _joint_likelihood(found),
             sum(each.nodes for each in found),
             frozenset().union(*(each.engines for each in found)),

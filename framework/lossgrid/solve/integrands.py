@@ -1,5 +1,6 @@
 """What is averaged over the factors: a law, expected payoffs, or per-name effects."""
 
+import functools
 from typing import ClassVar
 
 import attrs
@@ -92,7 +93,7 @@ class ByName:
     effect: Effect
     cumulative: ClassVar[bool] = False
     #: Effects are derivatives, so they start from the panels that a law needs at a tolerance this much finer.
-    smoothness: ClassVar[float] = 1e-3
+    smoothness: ClassVar[float] = 0.03
 
     @property
     def size(self) -> int:
@@ -108,7 +109,7 @@ class ByName:
         numbers = self.size + (0 if shared else self.payoffs[:, :, 0].size)
         return min(self.total.batch(self.needed), max(PIECE // numbers, 63 if numbers <= 2**17 else 21))
 
-    @property
+    @functools.cached_property
     def scales(self) -> Array:
         """Sizes that make the values like probabilities, so that one tolerance suits them all."""
         cohorts = self.total.cohorts
@@ -125,6 +126,7 @@ class ByName:
         payoffs = self.payoffs if self.payoffs.shape[2] == 1 else self.payoffs[:, :, np.repeat(rows, nodes.width)]
         found = self.total.effects(nodes, payoffs, self.effect)
         weights, sums = _begin(found, nodes, np.zeros((HEAD, nodes.size)), weights, self.size)
-        kernels.weigh_rows(found.values.reshape(self.size, -1), weights, sums, HEAD)
+        values, linear = np.ascontiguousarray(found.values), np.ascontiguousarray(found.linear)
+        kernels.weigh_effects(values, linear, found.scale, weights, sums, HEAD)
         sums[:, :, HEAD:] /= self.scales.ravel()
         return Sums(0, sums, found.nodes, found.engines)

@@ -104,12 +104,8 @@ def _integrate(
     engine, cases, factors = question.engine, question.times.shape[1], assembly.factors
     total, outer = assembly.total, Nodes(np.arange(cases), (), 1)
     if factors == 0:
-        found = integrand.sums(outer, np.ones((cases, 1, 1)), outer.case)
         totals = Totals.zeros(cases, integrand.size)
-        band = found.values[:, 0, HEAD:]
-        totals.values[:, :HEAD] = found.values[:, 0, :HEAD]
-        totals.values[:, HEAD + found.start :][:, : band.shape[1]] = band
-        totals.count(found)
+        totals.count(integrand.sums(outer, np.ones((cases, 1, 1)), outer.case).add_to(totals.values[:, None]))
         return totals
 
     work = _work(total, integrand.needed) * (150 if assembly.blocked else 1)

@@ -42,22 +42,43 @@ def project_rows(head: Array, pmf: Array, payoffs: Array, start: int) -> Array:
 
 
 @summing_kernel
+def _weigh(values: Array, weights: Array, out: Array, panel: int, place: int) -> None:
+    """Add a panel's values, summed with one rule or three, to out[panel, :, place]."""
+    rules, points = weights.shape
+    second, third, begin = min(1, rules - 1), rules - 1, np.uint64(panel * points)
+    a = b = c = 0.0
+    for point in range(np.uint64(points)):
+        value = values[begin + point]
+        a, b, c = a + weights[0, point] * value, b + weights[second, point] * value, c + weights[third, point] * value
+    out[panel, 0, place] += a
+    if rules > 1:
+        out[panel, 1, place] += b
+        out[panel, 2, place] += c
+
+
+@summing_kernel
 def weigh_rows(values: Array, weights: Array, out: Array, at: int) -> None:
     """Add each row of values[rows, nodes], summed with weights[panels, rules, points], to out[:, :, at:]."""
-    panels, rules, points = weights.shape
-    for panel in range(panels):
-        first, second, third = weights[panel, 0], weights[panel, min(1, rules - 1)], weights[panel, rules - 1]
-        for row in range(len(values)):
-            own = values[row, panel * points : (panel + 1) * points]
-            a = b = c = 0.0
-            for point in range(points):
-                a += first[point] * own[point]
-                b += second[point] * own[point]
-                c += third[point] * own[point]
-            out[panel, 0, at + row] += a
-            if rules > 1:
-                out[panel, 1, at + row] += b
-                out[panel, 2, at + row] += c
+    for row in range(len(values)):
+        own = values[row]
+        for panel in range(len(weights)):
+            _weigh(own, weights[panel], out, panel, at + row)
+
+
+@summing_kernel
+def weigh_effects(values: Array, linear: Array, scale: Array, weights: Array, out: Array, at: int) -> None:
+    """The same for values[payoffs, groups, nodes] and then linear[groups, 1 or nodes], each times `scale`."""
+    payoffs, groups, nodes = values.shape
+    scaled = np.empty(nodes)
+    for j in range(payoffs + 1):
+        for group in range(groups):
+            own, factor = values[j, group] if j < payoffs else linear[group], scale[group]
+            for node in range(nodes if len(own) > 1 else 0):
+                scaled[node] = factor[node] * own[node]
+            for node in range(0 if len(own) > 1 else nodes):
+                scaled[node] = factor[node] * own[0]
+            for panel in range(len(weights)):
+                _weigh(scaled, weights[panel], out, panel, at + j * groups + group)
 
 
 @kernel

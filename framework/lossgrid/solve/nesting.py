@@ -9,7 +9,7 @@ from scipy import special
 
 from lossgrid.arrays import Array
 from lossgrid.execution.workers import Mapper, in_turn
-from lossgrid.quadrature import adaptive, mesh
+from lossgrid.quadrature import adaptive, mesh, trapezoid
 from lossgrid.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Nodes, Sums, Totals
 from lossgrid.solve.cohort import Cohort
 from lossgrid.solve.compound import from_zero
@@ -62,17 +62,30 @@ def average(integrand: Law | ByName, outer: Nodes, plan: Plan, mapper: Mapper = 
     tolerance = plan.tolerance / 2 if inside else plan.tolerance
     cut = 1.0 if seen or len(cohorts) > 1 else integrand.needed / (cohorts[0].steps.top + 1)
     jumps = np.vstack([cohort.breakpoints(outer) for cohort in cohorts])
-    edges = mesh.first_edges(q, counts, jumps, cut=cut, tolerance=tolerance * integrand.smoothness, lowest=lowest)
     rest = attrs.evolve(plan, factors=plan.factors - 1, tolerance=tolerance) if plan.factors > 1 else None
-    return adaptive.integrate(
-        integrand if rest is None else _Inner(integrand, rest),
-        outer,
-        edges,
-        tolerance=tolerance,
-        conditioned=bool(seen),
-        most_nodes=min(plan.most_nodes, _NESTED_NODES + 100 * edges.shape[1]) if inside or outer.v else plan.most_nodes,
-        mapper=mapper,
-    )
+    whole = integrand if rest is None else _Inner(integrand, rest)
+    aim = tolerance * integrand.smoothness
+
+    smooth = None if seen or len(jumps) else trapezoid.plan(q, counts, cut, aim, integrand.cumulative)
+    if smooth and smooth[1] <= plan.most_nodes:
+        totals, rows = trapezoid.integrate(whole, outer, *smooth, tolerance=tolerance, mapper=mapper)
+    else:
+        totals, rows = Totals.zeros(len(outer.case), whole.size), np.arange(len(outer.case))
+    if len(rows):
+        edges = mesh.first_edges(q.take(rows, axis=1), counts, jumps[:, rows], cut=cut, tolerance=aim, lowest=lowest)
+        most = min(plan.most_nodes, _NESTED_NODES + 100 * edges.shape[1]) if inside or outer.v else plan.most_nodes
+        adaptive.integrate(
+            whole,
+            outer,
+            rows,
+            edges,
+            totals,
+            tolerance=tolerance,
+            conditioned=bool(seen),
+            most_nodes=most,
+            mapper=mapper,
+        )
+    return totals
 
 
 @attrs.frozen(eq=False)
@@ -137,4 +150,4 @@ class Block(Total):
         totals, likelihood, values, error = self._average(integrand, nodes)
         scales = integrand.scales
         found = values[HEAD:].reshape(*scales.shape, -1) * scales[:, :, None]
-        return Effects(found, likelihood, totals.nodes, totals.engines, error)
+        return Effects(found[:-1], found[-1], np.ones(found.shape[1:]), likelihood, totals.nodes, totals.engines, error)

@@ -116,6 +116,7 @@ class Question:
             structure=structure,
             names=names,
             rows=np.arange(len(names)) if rows is None else rows,
+            stand_ins=self.book.stand_ins(rows),
             steps=steps,
             u=self.u[own],
             times=self.times[own] if len(self.times) > 1 else self.times,

@@ -26,7 +26,7 @@ default: the change in E f(L) if it defaults for sure. contribution: E[its own l
 """
 
 # Numbers in one array of a piece of work: small enough for the cache, large enough to hide Python.
-PIECE = 2**18
+PIECE = 3 * 2**17
 
 
 @attrs.frozen(eq=False)
@@ -55,8 +55,11 @@ class Outcome:
 
 @attrs.frozen(eq=False)
 class Effects:
-    #: ``[payoffs + 1, groups, nodes]``. The last payoff is f(L) = L, or 1 for a contribution.
+    #: The effects are these times `scale`: on each payoff, ``[payoffs, groups, nodes]``, and on one more,
+    #: which is f(L) = L, or 1 for a contribution.
     values: Array
+    linear: Array
+    scale: Array
     likelihood: Array | None
     nodes: int
     engines: frozenset[str]
@@ -143,8 +146,6 @@ class Leaf(Total):
         else:
             scale, marks = self._slope(nodes, state.stretch, effect) if effect != "default" else self._jump(q, marks)
             linear = steps.means(marks)
-        values, engines = np.empty((len(payoffs) + 1, *q.shape)), frozenset[str]()
-        np.multiply(linear[steps.law], scale, out=values[-1])
         if payoffs.size:
             losses, relative = state.losses, effect != "contribution"
             rest = giants.without(losses, self._giants, losses.size) if len(self._giants) else losses
@@ -153,11 +154,10 @@ class Leaf(Total):
                 found = engine.leave_one_out(losses, payoffs, marks, relative)
             else:
                 found = giants.leave_one_out(engine, rest, losses, self._giants, payoffs, marks, relative)
-            np.multiply(found, scale, out=values[:-1])
             engines = frozenset([engine.label])
         else:
-            values[:-1] = 0
-        return Effects(values, state.likelihood, nodes.size, engines)
+            found, engines = np.zeros((len(payoffs), *q.shape)), frozenset()
+        return Effects(found, linear[steps.law], scale, state.likelihood, nodes.size, engines)
 
     def _slope(self, nodes: Nodes, stretch: Array | None, effect: Effect) -> tuple[Array, Array]:
         cohort = self.cohort

@@ -72,6 +72,8 @@ def as_date(value: object) -> datetime.date:
 
 
 def as_when(value: object) -> When:
+    if type(value) is float and 0 <= value <= _LONGEST_YEARS:
+        return value
     if isinstance(value, str) and (tenor := as_tenor(value)):
         return tenor
     try:

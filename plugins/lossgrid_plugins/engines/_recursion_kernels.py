@@ -28,16 +28,21 @@ def add_name(pmf: Array, low: int, high: int, end: int, q: Lanes, step: int) -> 
 
 
 @kernel
+def pair(q: Array, group: int, node: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The probabilities of 0, 1 and 2 defaults among this name and the next."""
+    one, other = load(q, group, node), load(q, group + 1, node)
+    # Rows of q lie far apart, in a pattern that the processor does not foresee.
+    prefetch(q, group, node + LANES)
+    prefetch(q, group + 1, node + LANES)
+    return (1.0 - one) * (1.0 - other), one * (1.0 - other) + (1.0 - one) * other, one * other
+
+
+@kernel
 def add_four(pmf: Array, low: int, high: int, end: int, q: Array, group: int, node: int, step: int) -> int:
     """Add four names with one constant loss, which takes five multiply-adds a row instead of eight."""
-    t0 = every(1.0)
-    t1 = t2 = t3 = t4 = every(0.0)
-    for name in range(group, group + 4):
-        p = load(q, name, node)
-        s = 1.0 - p
-        t0, t1, t2, t3, t4 = s * t0, s * t1 + p * t0, s * t2 + p * t1, s * t3 + p * t2, s * t4 + p * t3
-        # Rows of q lie far apart, in a pattern that the processor does not foresee.
-        prefetch(q, name, node + LANES)
+    a0, a1, a2 = pair(q, group, node)
+    b0, b1, b2 = pair(q, group + 2, node)
+    t0, t1, t2, t3, t4 = a0 * b0, a0 * b1 + a1 * b0, a0 * b2 + a1 * b1 + a2 * b0, a1 * b2 + a2 * b1, a2 * b2
     high = min(high + 4 * step, end)
     for k in range(high, low - 1, -1):
         near = t0 * load(pmf, k, 0) + t1 * load(pmf, max(k - step, 0), 0) + t2 * load(pmf, max(k - 2 * step, 0), 0)
@@ -171,7 +176,9 @@ def add_up(
                 group += 4
             else:
                 p, names = load(q, group, node), counts[group]
-                low, high = add_group(pmf, low, high, end, p, names, steps, chances, a, b, node, taps, offsets, negligible)
+                low, high = add_group(
+                    pmf, low, high, end, p, names, steps, chances, a, b, node, taps, offsets, negligible
+                )
                 group += 1
         for k in range(low, high + 1):
             store(out, k - MARGIN, node, load(pmf, k, 0))
@@ -180,89 +187,3 @@ def add_up(
         if high >= low:
             lowest, highest = min(lowest, low - MARGIN), max(highest, high - MARGIN)
     return min(lowest, highest), highest
-
-
-@kernel
-def keep_prefixes(
-    q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array,
-    node: int, pmf: Array, taps: Array, negligible: float, kept: Array, bands: Array,
-) -> bool:  # fmt: skip
-    """For each group, keep the law of all that comes before its last name; False if `kept` is too small.
-
-    bands[group] is that law's first total, its length and its first row in `kept`.
-    """
-    size, offsets = len(pmf) - 2 * MARGIN, np.empty(len(taps), np.int64)
-    end, used = MARGIN + size - 1, 0
-    store(pmf, MARGIN, 0, 1.0)
-    low = high = MARGIN
-    for group in range(len(counts)):
-        a, b, p = starts[law[group]], starts[law[group] + 1], load(q, group, node)
-        prefetch(q, group, node + LANES)
-        for last in (False, True):
-            if last:
-                bands[group, 0], bands[group, 1], bands[group, 2] = low - MARGIN, high + 1 - low, used
-                for k in range(low, min(high + 1, low + len(kept) - used)):
-                    store(kept, used + k - low, 0, load(pmf, k, 0))
-                used += high + 1 - low
-            names = 1 if last else counts[group] - 1
-            low, high = add_group(pmf, low, high, end, p, names, steps, chances, a, b, node, taps, offsets, negligible)
-    for k in range(low, high + 1):
-        store(pmf, k, 0, 0.0)
-    return used <= len(kept)
-
-
-@kernel
-def pull_back(value: Array, low: int, stop: int, size: int, taps: Array, offsets: Array, count: int) -> None:
-    """The reverse of `convolve`: rows low to stop become the expected value after a loss."""
-    for k in range(low, stop):
-        total = every(0.0)
-        for i in range(count):
-            if k + offsets[i] >= size:
-                break
-            total += load(taps, i, 0) * load(value, k + offsets[i], 0)
-        store(value, k, 0, total)
-
-
-@kernel
-def sweep_back(
-    q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array, marks: Array, node: int,
-    taps: Array, kept: Array, bands: Array, payoff: Array, size: int, relative: bool, value: Array, out: Array,
-) -> None:  # fmt: skip
-    """Fill out[groups, nodes] for one payoff, which is 0 from `size` on.
-
-    value[k] is the expected payoff if the total so far is k. Nothing is divided, so q may be near 1.
-    """
-    offsets, longest = np.empty(len(taps), np.int64), steps.max()
-    for k in range(size):
-        store(value, k, 0, by_node(payoff, k, node))
-    store(value, size, 0, 0.0)
-    for group in range(len(counts) - 1, -1, -1):
-        a, b, p = starts[law[group]], starts[law[group] + 1], load(q, group, node)
-        low, length, row = bands[group, 0], bands[group, 1], bands[group, 2] - bands[group, 0]
-        # Leaving an earlier name out, or making it default, moves this band by at most that name's step.
-        begin, stop, end = max(low - longest, 0), min(low + length, size), min(low + length + longest, size)
-        if counts[group] == 1 and b - a == 1 and length:
-            total, step = every(0.0), steps[a]
-            for k in range(begin, end):
-                now, later = load(value, k, 0), load(value, min(k + step, size), 0)
-                store(value, k, 0, now + p * (later - now))
-                if low <= k < stop:
-                    total += load(kept, row + k, 0) * (later - now if relative else later)
-            store(out, group, node, total * by_node(marks, a, node))
-            continue
-
-        effect = every(0.0)
-        for atom in range(a, b):
-            total = every(0.0)
-            for k in range(low, stop):
-                later = load(value, min(k + steps[atom], size), 0)
-                total += load(kept, row + k, 0) * (later - load(value, k, 0) if relative else later)
-            effect += total * by_node(marks, atom, node)
-        store(out, group, node, effect)
-        left = counts[group] if steps[b - 1] else 0
-        if left > 1 or not length:
-            begin, end = 0, size
-        while left:
-            count, names = next_taps(taps, offsets, p, left, steps, chances, a, b, node, size)
-            pull_back(value, begin, end, size, taps, offsets, count)
-            left -= names

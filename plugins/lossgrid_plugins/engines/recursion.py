@@ -24,22 +24,18 @@ class Recursion(Engine):
         return ConditionalLaws(np.full(nodes, low), out[low : high + 1, :nodes])
 
     def leave_one_out(self, losses: ConditionalLosses, payoffs: Array, marks: Array, relative: bool) -> Array:
-        from lossgrid_plugins.engines import _recursion_kernels as kernels
+        from lossgrid_plugins.engines import _adjoint_kernels as kernels
 
         nodes, losses, payoffs, marks = losses.q.shape[1], filled(losses), widened(payoffs), widened(marks)
-        groups, given = len(losses.q), arrays(losses)
-        pmf, taps, negligible = _workspace(losses)
-        kept, value = scratch(min(groups * losses.size, _MOST_KEPT_ROWS)), scratch(losses.size + 1)
-        bands, out = np.zeros((groups, 3), np.int64), np.empty((len(payoffs), *losses.q.shape))
+        (groups, width), count = losses.q.shape, len(payoffs)
         sizes = losses.size - np.argmax(np.abs(payoffs).max(axis=2)[:, ::-1] > 0, axis=1)
-        for node in tiles(losses.q.shape[1]):
-            if not kernels.keep_prefixes(*given, node, pmf, taps, negligible, kept, bands):
-                raise LossgridError(
-                    'this book is too large for per-name figures by recursion. Use "auto".', "engine.type"
-                )
-            for payoff, size, own in zip(payoffs, sizes, out, strict=True):
-                kernels.sweep_back(*given, marks, node, taps, kept, bands, payoff, size, relative, value, own)
-        return out[:, :, :nodes]
+        room = scratch(min(groups * losses.size, _MOST_KEPT_ROWS)), scratch(count * (losses.size + 1))
+        out, payoffs = np.empty((count * groups, width)), payoffs.reshape(count * losses.size, -1)
+        if not kernels.leave_one_out(
+            *arrays(losses), marks, relative, payoffs, sizes, tiles(width), *_workspace(losses), *room, out
+        ):
+            raise LossgridError('this book is too large for per-name figures by recursion. Use "auto".', "engine.type")
+        return out.reshape(count, groups, width)[:, :, :nodes]
 
 
 def _workspace(losses: ConditionalLosses) -> tuple[Array, Array, float]:
