@@ -60,9 +60,9 @@ def peak():
             a, b, c, d, e, f = a * x + y, b * x + y, c * x + y, d * x + y, e * x + y, f * x + y
         store(m, 0, 0, a + b + c + d + e + f)
 
-    # At q = 1/2 and a cut of 63 rows, nothing is trimmed before the last few names, so the work is known.
-    names, nodes, size = 40, 256, 41
-    one = np.zeros(1, np.int64)
+    # At q = 1/2 no row of so short a law is trimmed, so the work is known: 5 for each row, and 21 for the taps.
+    names, nodes, one = 44, 1024, np.zeros(1, np.int64)
+    operations = nodes * sum(5 * (added + 1) + 21 for added in range(4, names + 1, 4))
     losses = lossgrid.ConditionalLosses(
         q=np.full((names, nodes), 0.5),
         counts=np.ones(names, np.int64),
@@ -70,12 +70,12 @@ def peak():
         starts=np.array([0, 1]),
         steps=one + 1,
         chances=np.ones((1, 1)),
-        size=size,
+        size=names + 1,
     )
-    matrix = np.full((6, 16), 0.1)
-    best, short = race(ours(lambda: multiply_adds(matrix, 10**5)), ours(lambda: Recursion().add_up(losses)))
-    yield f"Peak: {6 * 16 * 1e5 / best / 1e9:.1f} multiply-adds a nanosecond on one core."
-    yield f"Recursion, plain count: {nodes * names * (names + 1) / short / 1e9:.1f}."
+    matrix, engine = np.full((6, 16), 0.1), Recursion()
+    alone, recursion = race(ours(lambda: multiply_adds(matrix, 10**5)), ours(lambda: engine.add_up(losses)))
+    best, reached = 6 * 16 * 1e5 / alone / 1e9, operations / recursion / 1e9
+    yield f"Multiply-adds a nanosecond on one core: {best:.1f} at the peak, {reached:.1f} ({reached / best:.0%}) in the recursion."
 
 
 def support_plot(path):

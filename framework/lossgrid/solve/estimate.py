@@ -43,7 +43,8 @@ def mixed(parts: list[tuple[float, Totals]], conditioned: bool, known_defaults: 
         if not mass.min() > 1e-280:
             raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
     values: Any = 0.0
-    errors, deviations = _DROPPED, []
+    errors: Any = _DROPPED
+    deviations = []
     for weight, totals in parts:
         # Each branch is scaled to its own mass, which a sampled one does not hit exactly.
         scale = weight / (mass if conditioned else totals.values[:, MASS])

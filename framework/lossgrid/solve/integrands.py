@@ -1,6 +1,7 @@
 """What is averaged over the factors: a law, expected payoffs, or per-name effects."""
 
 import functools
+from collections.abc import Mapping
 from typing import ClassVar
 
 import attrs
@@ -14,6 +15,7 @@ from lossgrid.solve.totals import PIECE, Effect, Effects, Outcome, Total
 
 # Evidence that puts the factors past these has left the range that floats can follow, so that mass is error.
 _OUTERMOST = special.ndtr(DEEPEST + 0.5), special.ndtr(7.5)
+_ONE_COPY: Mapping[int, Array | None] = {0: None}
 
 
 def _begin(found: Outcome | Effects, nodes: Nodes, head: Array, weights: Array, width: int) -> tuple[Array, Array]:
@@ -57,9 +59,8 @@ class Law:
         found = self.total.outcome(nodes, self.needed)
         first, pmf = found.laws.first, found.laws.pmf
         start, last = min(int(first.min()), self.needed), int(first.max())
-        copies = {
-            shift: chance for shift, chance in (found.copies or {0: None}).items() if start + shift <= self.needed
-        }
+        every: Mapping[int, Array | None] = found.copies or _ONE_COPY
+        copies = {shift: chance for shift, chance in every.items() if start + shift <= self.needed}
         width = min(last + len(pmf) + max(copies), self.needed) - start
         head = np.empty((HEAD, nodes.size))
         head[MEAN], head[DEFAULTS] = (
