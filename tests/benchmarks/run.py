@@ -25,7 +25,14 @@ def row(target):
         ratio, missed = f"{target.other / target.time:,.0f} × faster", target.other / target.time < target.faster
     else:
         ratio, missed = f"{target.time / target.other:.2f} ×", target.time / target.other > target.within
-    cells = [target.work, shown(target.time), target.against, shown(target.other), ratio + (" MISSED" if missed else ""), goal]
+    cells = [
+        target.work,
+        shown(target.time),
+        target.against,
+        shown(target.other),
+        ratio + (" MISSED" if missed else ""),
+        goal,
+    ]
     return f"| {' | '.join(cells)} |", bool(missed)
 
 

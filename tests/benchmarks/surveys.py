@@ -1,6 +1,6 @@
 """Measurements that have no target ratio: the peers' errors, memory, the processor's peak, and the plot."""
 
-import resource
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -103,4 +103,7 @@ def support_plot(path):
 
 if __name__ == "__main__":
     elapsed = seconds(HEAVY[sys.argv[1]], 0)
-    print(f"{shown(elapsed)} | {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10:,} MB")
+    # Unlike getrusage, this does not count what the parent process held.
+    status = Path("/proc/self/status")
+    peak_kb = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    print(shown(elapsed), "|", f"{int(peak_kb[1]) >> 10:,} MB" if peak_kb else "unknown")

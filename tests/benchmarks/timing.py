@@ -31,4 +31,4 @@ def race(*timers, rounds=5):
 
 
 def shown(time):
-    return "skipped" if time is None else f"{time:.3g} s" if time >= 1 else f"{time * 1e3:.3g} ms"
+    return "skipped" if time is None else f"{float(f'{time:.3g}'):,g} s" if time >= 1 else f"{time * 1e3:.3g} ms"
