@@ -18,8 +18,9 @@ class Limit:
 
 
 ROWS = Limit(5_000_000, "portfolio rows", "Merge identical names with `count`.")
-NAMES = Limit(100_000_000, "names", "Lower `size` or `count`, or use the large-pool limit.")
+NAMES = Limit(100_000_000, "names", "Lower `size` or `count`.")
 GRID_POINTS = Limit(2**24, "grid points", "Raise `portfolio.loss_unit`, or leave it out.")
+WORKING_NUMBERS = Limit(2**29, "numbers held at once", "Raise `portfolio.loss_unit`, or use fewer dates or rows.")
 FACTOR_NODES = Limit(2**26, "factor nodes", "Lower `engine.max_nodes`.")
 FACTORS = Limit(1_000, "factors", "Merge sectors, or tie them together with `sector_copula`.")
 PATHS = Limit(10**9, "simulated paths", "Lower `engine.paths`.")
