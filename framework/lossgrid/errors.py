@@ -1,8 +1,10 @@
 """The one exception and the one warning that lossgrid raises, and help with their wording."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+_MOST_LISTED = 45
 
 
 class LossgridError(ValueError):
@@ -40,15 +42,21 @@ def shown(value: object) -> str:
         text = repr(float(value) if isinstance(value, float) else value)
     except (ValueError, RecursionError):
         return "a value too long to print"
+    if "\n" in text:
+        return f"this {type(value).__name__}"  # A frame or a matrix, which prints as many lines.
     return text if len(text) <= 80 else text[:77] + "..."
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """The nearest valid choice, if one is close, and the first of them all."""
     choices = list(choices)
-    if not choices:
-        return "There are none to choose from."
     lowered = {choice.lower(): choice for choice in choices[:10_000]}
     close = difflib.get_close_matches(str(word).lower(), lowered, n=1)
-    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
-    return (f"Did you mean {lowered[close[0]]!r}? " if close else "") + f"Choose from: {listed}."
+    return (f"Did you mean {lowered[close[0]]!r}? " if close else "") + choose_from(choices)
+
+
+def choose_from(choices: Sequence[str]) -> str:
+    """The first of the valid choices."""
+    if not choices:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(choices[:_MOST_LISTED])}" + (", ..." if len(choices) > _MOST_LISTED else ".")

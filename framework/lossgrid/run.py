@@ -1,5 +1,6 @@
 """Loading a spec and running it."""
 
+import logging
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -12,21 +13,21 @@ from lossgrid import accuracy
 from lossgrid.calibration.history import History
 from lossgrid.calibration.plan import Plan
 from lossgrid.calibration.settings import Calibration
-from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.errors import LossgridError, shown
 from lossgrid.execution.runner import Progress, Runner
 from lossgrid.execution.store import Store
 from lossgrid.execution.workers import node_blocks_on
 from lossgrid.results import Results
 from lossgrid.scenarios.running import Stresses
 from lossgrid.scenarios.scenario import Scenario
-from lossgrid.spec import paths
+from lossgrid.spec import hints, paths
 from lossgrid.spec.changes import with_change
-from lossgrid.spec.deal import Deal, Tree
+from lossgrid.spec.deal import Deal, Tree, check_outline
 from lossgrid.spec.evaluation import evaluate
 from lossgrid.spec.stamp import stamp
 from lossgrid.spec.text import check_nesting, read_spec
 from lossgrid.terms import Terms, parameter
-from lossgrid.terms.convert import Context, build, keys_of
+from lossgrid.terms.convert import Context, build, keys_of, unknown_key
 from lossgrid.terms.values import FrozenDict
 
 SPEC_VERSION = 1
@@ -101,15 +102,22 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[st
         tree, folder = read_spec(Path(source)), Path(source).absolute().parent
     else:
         raise LossgridError(f"{shown(source)} is not a spec. Give a file's path, or a mapping.")
+    if not isinstance(changes, Mapping | None):
+        raise LossgridError(f'{shown(changes)} is not a mapping. Write it like {{"market.rate": "3%"}}.', "changes")
     for key, value in (changes or {}).items():
-        tree = with_change(tree, paths.parse(key), value)
+        before, path = tree, paths.parse(str(key))
+        tree = with_change(before, path, value)
+        if value is None and paths.value_at(before, path) is None:
+            logging.getLogger("lossgrid").info("The spec has no key %s, so nothing was removed.", key)
+            tree = before
     check_nesting(tree)
     if isinstance(version := tree.get("spec_version"), int) and version > SPEC_VERSION:
         message = f"{version} is a later format than this release reads, which is {SPEC_VERSION}. Upgrade lossgrid."
         raise LossgridError(message, "spec_version")
     known = [*keys_of(Deal), *keys_of(Studies)]
     for key in (key for key in tree if key not in known):
-        raise LossgridError(f"unknown key. {suggestion(key, known)}", str(key))
+        raise unknown_key(key, known, hints.home_of(key, Deal))
+    check_outline(tree)
 
     with accuracy.collecting():  # Any warnings come again with the results.
         studies = build(Studies, {key: tree[key] for key in keys_of(Studies) if key in tree}, Context(folder))

@@ -93,6 +93,19 @@ def test_set_changes_keys_in_order(settings, hazard):
         (["deal.toml", "--output", "deal.toml"], "is an input of this run"),
         (["deal.toml", "--output", "a", "--report", "./a"], "also given to --output"),
         (["deal.toml", "--save-spec", "fitted.txt"], "End it with .toml or .json"),
+        (["deal.toml", "--output", "out.xlsx"], "would hold plain text"),
+        (["deal.toml", "--report", "out.pdf"], "would hold HTML"),
+        (["names.csv"], "is a table, not a spec"),
+        (["deal.toml", "--set", "model="], "Add [model], with keys like copula ="),
+        (["deal.toml", "--set", "model.copula.rho=0.3"], "Did you mean 'correlation' or 'loading'?"),
+        (["deal.toml", "--set", "model.correlation=0.3"], "It is a key of [model.copula]"),
+        (["deal.toml", "--set", "portfolio.rate=3%"], "It is a key of [market]"),
+        (["deal.toml", "--set", "rate=3%"], "It is a key of [market]"),
+        (["deal.toml", "--set", "products.whole.title=Deal"], "above the first table"),
+        (["deal.toml", "--set", "model.type=gaussian"], "belongs in [model.copula]"),
+        (["deal.toml", "--set", "products.type=tranche"], "[products.NAME]"),
+        (["deal.toml", "--set", "engine=dft"], 'Write it like { type = "dft" }'),
+        (["deal.toml", "--set", "portfolio=names.csv"], "Write it like { file = 'names.csv' }"),
         (["deal.toml", "--format", "xml"], "'xml' is not one of"),
     ],
 )
@@ -225,3 +238,9 @@ def test_init_prefers_the_wheels_examples_and_brings_their_data(tmp_path, monkey
     Path("names.csv").unlink()
     assert cli("init", "inner/book").exit_code == 0
     assert "2 names" in cli("check", "book.toml").stdout
+
+
+def test_removing_a_key_that_is_not_there_says_so():
+    done = cli("check", "deal.toml", "--set=products.hole.coupon=")
+    assert "no key products.hole.coupon" in done.stderr
+    assert "1 product," in done.stdout

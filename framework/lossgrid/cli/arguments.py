@@ -9,6 +9,9 @@ from typing import Any
 
 from lossgrid.errors import LossgridError, shown
 
+_PAGES = (".html", ".htm")
+_NEVER_WRITTEN = (".xlsx", ".xls", ".ods", ".pdf", ".docx", ".png", ".parquet")
+
 
 def changes(settings: Iterable[str]) -> dict[str, Any]:
     """KEY=VALUE pairs. A value is TOML if it parses as such, and else text. None removes the key."""
@@ -54,6 +57,17 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) ->
         except OSError as error:
             raise unwritable(path, error, option) from None
         taken[str(real)] = f"also given to {option}"
+
+
+def check_suffixes(output: Path | None, report: Path | None, save_spec: Path | None) -> None:
+    """Refuse a name that promises a format which the file would not have."""
+    if output and output.suffix.lower() in (*_PAGES, *_NEVER_WRITTEN):
+        message = f"{output} would hold plain text. End it with .csv, .json or .txt, or write a page with --report."
+        raise LossgridError(message, "--output")
+    if report and report.suffix.lower() in (*_NEVER_WRITTEN, ".csv", ".json"):
+        raise LossgridError(f"{report} would hold HTML. End it with .html.", "--report")
+    if save_spec and save_spec.suffix.lower() not in (".toml", ".json"):
+        raise LossgridError(f"{save_spec} is not the name of a spec. End it with .toml or .json.", "--save-spec")
 
 
 def unwritable(path: Path, error: OSError, option: str = "") -> LossgridError:

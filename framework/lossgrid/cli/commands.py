@@ -91,8 +91,7 @@ def run(
         spec = load(path, arguments.changes(settings))
         inputs = [path, *(path.parent / file for file in arguments.named_files(spec._tree))]
         arguments.check_outputs({"--output": output, "--report": report, "--save-spec": save_spec}, inputs)
-        if save_spec and save_spec.suffix.lower() not in (".toml", ".json"):
-            raise LossgridError(f"{save_spec} is not the name of a spec. End it with .toml or .json.", "--save-spec")
+        arguments.check_suffixes(output, report, save_spec)
         with ExitStack() as stack:
             executor: Any = stack.enter_context(dask_executor(scheduler)) if scheduler else "processes"
             progress = stack.enter_context(closing(console.Progress()))

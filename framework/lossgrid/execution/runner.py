@@ -76,10 +76,11 @@ class Runner:
         running: dict[Future[Any], int] = {}
         started = 0
         with ExitStack() as stack:
-            stack.callback(lambda: [future.cancel() for future in running])
+            if not isinstance(kind, str):
+                stack.callback(lambda: [future.cancel() for future in running])
             executor, room = (None, 1) if isinstance(kind, str) else (kind, _IN_FLIGHT)
             if kind == "threads" and min(count, total) > 1:
-                executor, room = _local(stack, "threads", count), 2 * count
+                executor, room = _threads(stack, count), 2 * count
             for wanted in range(total):
                 while wanted not in ready:
                     self._report(job, started - len(running), total)
@@ -99,7 +100,7 @@ class Runner:
                             ready[index] = self._saved(f"{prefix}{index}", function(piece(index)))
                         left = total - started
                         if min(count, left) > 1 and (time.perf_counter() - began) * left > _SECONDS_WORTH_PROCESSES:
-                            executor, room = _local(stack, "processes", count), 4 * count
+                            executor, room = _processes(stack, count), 4 * count
                 self._report(job, started - len(running), total)
                 yield ready.pop(wanted)
 
@@ -117,9 +118,13 @@ class Runner:
         return result
 
 
-def _local(stack: ExitStack, kind: str, count: int) -> Executor:
-    pool = workers.Processes(count) if kind == "processes" else ThreadPoolExecutor(count)
-    stack.callback(pool.shutdown, cancel_futures=True)
+def _threads(stack: ExitStack, count: int) -> Executor:
+    stack.callback((pool := ThreadPoolExecutor(count)).shutdown, cancel_futures=True)
+    return pool
+
+
+def _processes(stack: ExitStack, count: int) -> Executor:
+    stack.callback((pool := workers.Processes(count)).abandon)
     return pool
 
 

@@ -5,9 +5,10 @@ import functools
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar
 from typing import Any
 
@@ -54,10 +55,20 @@ def on_threads(threads: int, function: Callable[[Any], Any], pieces: Sequence[An
 
 
 class Processes(ProcessPoolExecutor):
-    """Fresh interpreters that leave Ctrl-C to their parent, so that they print no tracebacks of their own."""
+    """Fresh interpreters that leave Ctrl-C to their parent, and end as soon as it does or calls `abandon`."""
 
     def __init__(self, count: int) -> None:
-        super().__init__(count, mp_context=multiprocessing.get_context("spawn"))
+        context = multiprocessing.get_context("spawn")
+        self._far_end, self._lifeline = context.Pipe(duplex=False)
+        super().__init__(count, mp_context=context, initializer=_end_with, initargs=(self._far_end,))
+
+    def abandon(self) -> None:
+        """End the workers without waiting for their pieces."""
+        # Before Python 3.11.5, shutdown would wait for ever to send a large piece to a worker that has gone.
+        self._call_queue.cancel_join_thread()  # type: ignore[attr-defined]
+        self._lifeline.close()
+        self.shutdown()
+        self._far_end.close()
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> "Future[Any]":
         if not hasattr(signal, "pthread_sigmask"):
@@ -68,6 +79,17 @@ class Processes(ProcessPoolExecutor):
             return super().submit(function, *arguments, **options)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _end_with(lifeline: Any) -> None:
+    """Nothing is ever sent, so the wait ends when the parent's end closes, even if the parent was killed."""
+
+    def watch() -> None:
+        with suppress(OSError):
+            lifeline.poll(None)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -83,7 +83,7 @@ def history(found: Mapping[str, Any]) -> list[Table]:
     columns = [
         dates,
         Column("status", statuses, "text", "Status", set(statuses) != {"fitted"}),
-        *(Column(path, values, "number", headings.get(path), path in headings) for path, values in parameters.items()),
+        *(Column(path, values, "amount", headings.get(path), path in headings) for path, values in parameters.items()),
         Column("rmse", rmse, "bp", "RMSE"),
         Column("search", [row["search"] for row in rows], "text", shown=False),
         Column("warnings", [" ".join(row["warnings"]) or None for row in rows], "text", shown=False),

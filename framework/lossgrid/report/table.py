@@ -29,6 +29,8 @@ class Column:
     shown: bool = True
     #: What a reader sees in place of the values.
     spelt: Sequence[str] | None = None
+    #: True if it means nothing apart from the column before it.
+    attached: bool = False
 
     def plain(self, rows: Iterable[int] | None = None) -> list[Any]:
         """The values, or those of some rows, in Python's own types."""
@@ -45,6 +47,7 @@ class Shown:
     heading: str
     cells: list[str]
     numeric: bool
+    attached: bool
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -78,7 +81,7 @@ class Table:
             cells = units.cells([column.spelt[row] for row in rows] if column.spelt else column.plain(rows), each)
             if place < self.keys or (column.shown and any(cells)):
                 heading = column.key if column.heading is None else column.heading
-                columns.append(Shown(units.printable(heading), cells, column.unit != "text"))
+                columns.append(Shown(units.printable(heading), cells, column.unit != "text", column.attached))
         return columns
 
     def footnotes(self) -> list[str]:

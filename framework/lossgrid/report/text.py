@@ -53,11 +53,14 @@ def _least(column: Shown, width: int) -> int:
 def _blocks(columns: list[Shown], keys: int, width: int) -> Iterator[list[Shown]]:
     """As many columns as fit, each time with those that identify the row."""
     block = columns[:keys]
+    groups: list[list[Shown]] = []
     for column in columns[keys:]:
-        if len(block) > keys and sum(_least(each, width) + _GAP for each in [*block, column]) - _GAP > width:
+        groups.append([*groups.pop(), column] if column.attached and groups else [column])
+    for group in groups:
+        if len(block) > keys and sum(_least(each, width) + _GAP for each in [*block, *group]) - _GAP > width:
             yield block
             block = columns[:keys]
-        block = [*block, column]
+        block = [*block, *group]
     yield block
 
 

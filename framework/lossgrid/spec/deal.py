@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import attrs
 
-from lossgrid import registry
 from lossgrid.analysis import Analysis
 from lossgrid.errors import LossgridError, inside
 from lossgrid.given import Given
@@ -16,11 +15,16 @@ from lossgrid.market import Market
 from lossgrid.model import Model
 from lossgrid.portfolio.portfolio import Portfolio
 from lossgrid.product import Product
+from lossgrid.spec import hints
 from lossgrid.terms import Terms, parameter
 from lossgrid.terms.convert import Context, converted
 from lossgrid.terms.values import FrozenDict
 
 Tree = Mapping[str, Any]
+_EXAMPLES = {
+    "portfolio": 'file = "names.csv", or size = 125, spread = "60bp" and recovery = 0.4',
+    "model": 'copula = { type = "gaussian", correlation = 0.3 }',
+}
 
 
 @attrs.frozen(kw_only=True)
@@ -73,8 +77,22 @@ class Deal(Terms):
                 analysis.check(self.built, self.products)
 
 
+def check_outline(tree: Tree) -> None:
+    """Refuse a spec that lacks a table, or whose products or analyses have no names."""
+    for key, example in _EXAMPLES.items():
+        if key not in tree:
+            message = (
+                f"this table is missing. Add [{key}], with keys like {example}. `lossgrid init` writes an example."
+            )
+            raise LossgridError(message, key)
+    for key in ("products", "analyses"):
+        table = tree.get(key)
+        if isinstance(table, list) or (isinstance(table, Mapping) and isinstance(table.get("type"), str)):
+            raise LossgridError(f"each needs a name of your choice. Head each one's keys with [{key}.NAME].", key)
+
+
 def _objects(tables: Tree, folder: Path | None) -> dict[str, Any]:
     try:
-        return converted(Deal, tables, Context(folder, registry.installed().find_type))
+        return converted(Deal, tables, Context(folder, hints.find_type, hints.home_of))
     except RecursionError:
         raise LossgridError("the spec is nested too deeply. Flatten it.") from None

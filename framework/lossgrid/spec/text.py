@@ -11,6 +11,7 @@ from lossgrid import limits
 from lossgrid.errors import LossgridError, shown
 from lossgrid.tables.decoding import decode, read_bytes
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _STRING = re.compile(r'"(?:[^"\\\n]|\\.)*"?|\'[^\'\n]*\'')
 _LONG_KEY = re.compile(r"^[ \t\[]*(?:[\w-]+\.){1000}", re.MULTILINE)
@@ -36,6 +37,9 @@ _JSON_HINTS = (
 
 
 def read_spec(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        message = "is a table, not a spec. Name it as a spec's `portfolio.file`; `lossgrid init loan-book` writes one."
+        raise LossgridError(f"{path.name} {message}")
     text = decode(read_bytes(path, limits.SPEC_BYTES), path.name, "Save it as UTF-8.")
     suffix = path.suffix.lower()
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))

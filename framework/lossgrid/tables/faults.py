@@ -33,10 +33,18 @@ def refuse(faults: Sequence[Fault], table: Table) -> None:
         return
     if len(faults) == 1:
         raise LossgridError(faults[0].describe(table))
+    # One setting settles a doubt for its whole column, so the first cell stands for the rest.
+    alike: dict[object, list[Fault]] = {}
+    for place, fault in enumerate(faults):
+        alike.setdefault((fault.column, fault.cause) if fault.cause.doubt and fault.column else place, []).append(fault)
+    others = {first: len(rest) for first, *rest in alike.values()}
+    listed = _sample(list(others))
     lines = [f"{table.where} has {len(faults):,} faults:"]
-    lines += [f"  {fault.describe(table)}" for fault in _sample(faults)]
-    if len(faults) > _LISTED:
-        lines.append(f"  ... and {len(faults) - _LISTED:,} more.")
+    for fault in listed:
+        likewise = f" The same goes for {others[fault]:,} more in this column." if others[fault] else ""
+        lines.append(f"  {fault.describe(table)}{likewise}")
+    if left := len(faults) - sum(1 + others[fault] for fault in listed):
+        lines.append(f"  ... and {left:,} more.")
     raise LossgridError("\n".join(lines))
 
 

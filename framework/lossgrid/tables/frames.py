@@ -3,6 +3,7 @@
 import datetime
 import hashlib
 import numbers
+import os
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -60,17 +61,23 @@ def as_frame(given: Any) -> Frame | None:
 def _named_columns(given: Any) -> list[tuple[Any, Any]]:
     if isinstance(given, Mapping):
         return list(given.items())
-    if hasattr(given, "columns") and hasattr(given, "items"):
+    if hasattr(given, "items") and hasattr(given, "columns"):
         return list(given.items())
     if hasattr(given, "get_columns"):
         return [(series.name, series) for series in given.get_columns()]
+    if isinstance(given, str | os.PathLike):
+        raise LossgridError(f"{shown(given)} is not a table. Give a path as `file`.")
+    if hasattr(given, "collect"):
+        raise LossgridError("a lazy frame holds no data yet. Call its collect() first.")
+    if isinstance(given, list | tuple) and given and all(isinstance(row, Mapping) for row in given):
+        return [(key, [row.get(key) for row in given]) for key in dict.fromkeys(key for row in given for key in row)]
     if isinstance(given, list | tuple):
         given = np.array(given, dtype=object)
     if isinstance(given, np.ndarray) and given.dtype.names:
         return [(name, given[name]) for name in given.dtype.names]
     if isinstance(given, np.ndarray) and given.ndim == 2:
         return [("", column) for column in (np.asarray(given) if isinstance(given, np.matrix) else given).T]
-    raise LossgridError(f"a {type(given).__name__} of this shape is not a table. {_ACCEPTED}")
+    raise LossgridError(f"{shown(given)} is not a table. {_ACCEPTED}")
 
 
 def _index_columns(given: Any) -> list[tuple[Any, Any]]:
@@ -92,7 +99,10 @@ def _copied(name: Any, values: Any) -> Array:
         return object_array([_plain(value) for value in values])
     array = np.asarray(values)
     if array.ndim != 1:
-        raise LossgridError(f"the column {shown(name)} is not a list of values. Give one for each row.")
+        raise LossgridError(
+            f"the column {shown(name)} is not a list of values. Give one for each row, "
+            "or set a constant outside `frame`."
+        )
     if array.dtype.kind == "f":
         # Going through text keeps a single-precision 0.4 at 0.4.
         return (array.astype(str) if array.itemsize < 8 else array).astype(np.float64)

@@ -1,6 +1,5 @@
 """Join what the caller wants with the user's `columns` and `units`, and find it among the headers."""
 
-import difflib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -50,7 +49,7 @@ class Request:
         self.wanted = {column.key: column for column in wanted}
         self.family = family
         self.chosen: dict[str, str | int] = {}
-        for key, choice in _flattened(columns):
+        for key, choice in flattened_columns(columns):
             with inside(f"columns.{key}"):
                 self._choose(key, choice)
         self.units = {}
@@ -99,19 +98,6 @@ class Request:
             for key, column in wanted.items()
             if key in places
         ]
-
-    def near_misses(self, body: Body, found: Sequence[Found]) -> Iterator[str]:
-        """Warnings of unread columns that look like absent keys, whose defaults would apply instead."""
-        absent = {stem(key): key for key in self.wanted.keys() - {entry.column.key for entry in found}}
-        used = {entry.position for entry in found}
-        for position, header in enumerate(body.headers[:1000]):
-            name = stem(header).partition("(")[0].strip().removesuffix("rate").removesuffix("amount")
-            if position not in used and (close := difflib.get_close_matches(name, absent, 1, cutoff=0.85)):
-                key = absent[close[0]]
-                yield (
-                    f"{body.where}: the column {shown(header)} was not read. "
-                    f'If it holds {key}, set columns = {{ {key} = "{header}" }}.'
-                )
 
     def _choose(self, key: str, choice: str | int) -> None:
         if member := self._member(key):
@@ -198,7 +184,8 @@ def _missing(key: str, body: Body) -> str:
     )
 
 
-def _flattened(columns: Mapping[str, Any]) -> Iterator[tuple[str, str | int]]:
+def flattened_columns(columns: Mapping[str, Any]) -> Iterator[tuple[str, str | int]]:
+    """The `columns` setting by dotted key."""
     for key, value in columns.items():
         if isinstance(value, Mapping):
             yield from ((f"{key}.{inner}", choice) for inner, choice in value.items())

@@ -20,6 +20,7 @@ from lossgrid.tables.frames import as_frame
 from lossgrid.tables.grid import Body, Grid
 from lossgrid.tables.layout import body_of
 from lossgrid.tables.matrix import matrix_of_frame, matrix_of_grid
+from lossgrid.tables.near_misses import near_misses
 from lossgrid.tables.reading import Reading
 from lossgrid.tables.request import Request, as_columns
 from lossgrid.tables.table import Table
@@ -106,7 +107,7 @@ class TableSource(Terms):
             date_order=self.date_order,
             keep_rows=self.keep_rows,
         ).table(tolerant)
-        for message in request.near_misses(body, found):
+        for message in near_misses(body, request.wanted.keys() - places.keys(), set(places.values())):
             warn(message)
         return table
 

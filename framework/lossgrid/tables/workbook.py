@@ -15,7 +15,6 @@ from lossgrid.tables.numerals import as_numeral
 from lossgrid.terms.values import Stated
 
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
-_CELLS = limits.Limit(50_000_000, "cells in a sheet", "Clear the stray cells far from the table.")
 _REFERENCE = re.compile(r"([A-Za-z]+)(\d+)")
 
 
@@ -58,7 +57,7 @@ def _rows(data: bytes, archive: zipfile.ZipFile, name: str, part: str) -> list[l
             errors[row, column] = f"={cell.findtext('{*}f')}"
         elif cell.get("s") in percent_styles:
             percents.append((row, column))
-    _CELLS.check(height * width)
+    limits.SHEET_CELLS.check(height * width)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     rows += [[] for _ in range(height - len(rows))]

@@ -19,7 +19,8 @@ class _Checked(abc.ABCMeta):
         if positional:
             names = [field.alias for field in attrs.fields(cls) if field.init and not field.kw_only]
             if len(positional) > len(names) or given.keys() & names[: len(positional)]:
-                raise LossgridError(f"give the arguments of {cls.__name__} once each, by name: {', '.join(keys)}.")
+                like = ', like frame=df or file="names.csv"' if "frame" in keys else f": {', '.join(keys)}"
+                raise LossgridError(f"give the arguments of {cls.__name__} once each, by name{like}.")
             given = dict(zip(names, positional, strict=False)) | given
         arguments = cls.resolve_extra_keys(converted(cls, given, _NO_SPEC))
         for name, key in keys.items():

@@ -7,28 +7,32 @@ import math
 import os
 import types
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.errors import LossgridError, choose_from, shown, suggestion
 from lossgrid.terms.declaration import Domain, domain_of
 from lossgrid.terms.values import FrozenDict, When, as_date, as_number, as_when
 
 
 @attrs.frozen
 class Context:
-    """What a spec knows and a constructor does not: its folder, and each interface's types by name."""
+    """What a spec knows and a constructor does not: its folder, its types by name, and where a stray key belongs."""
 
     folder: Path | None = None
     find_type: Callable[[type, Any], type] | None = None
+    home_of: Callable[[object, type], str] | None = None
 
 
 Converter = Callable[[Any, Context], Any]
 _WHEN = frozenset(typing.get_args(When))
+# Symbols from the literature, and the keys that they may stand for.
+_SYMBOLS = {"rho": ("correlation", "loading"), "nu": ("dof",), "df": ("dof", "frame"), "data": ("frame",)}
+_AS_FRAME = 'From Python, give a frame or arrays as `frame`, like frame={"hazard": hazards}.'
 
 
 @attrs.frozen
@@ -65,12 +69,37 @@ def converted(cls: type, given: Mapping[Any, Any], context: Context) -> dict[str
     arguments = {}
     for name, value in given.items():
         if name in keys:
-            arguments[name] = _under(name, keys[name].convert, value, context)
+            try:
+                arguments[name] = keys[name].convert(value, context)
+            except LossgridError as error:
+                if "frame" in keys and _is_misplaced_data(value, keys[name]):
+                    raise LossgridError(f"{shown(value)} does not go here. {_AS_FRAME}", name) from None
+                raise error.under(name) from None
         elif name in extra:
             arguments[name] = value
         else:
-            raise LossgridError(f"unknown key. {suggestion(name, [*keys, *extra])}", str(name))
+            raise unknown_key(name, [*keys, *extra], context.home_of(name, cls) if context.home_of else "")
     return arguments
+
+
+def unknown_key(name: object, keys: Sequence[str], home: str = "") -> LossgridError:
+    """The refusal of a key. `home` says where else it belongs, which beats a guess at its spelling."""
+    meant = " or ".join(repr(key) for key in _SYMBOLS.get(str(name), ()) if key in keys)
+    advice = f"Did you mean {meant}?" if meant else home
+    return LossgridError(
+        f"unknown key. {advice} {choose_from(keys)}" if advice else f"unknown key. {suggestion(name, keys)}", str(name)
+    )
+
+
+def _is_misplaced_data(value: Any, key: Key) -> bool:
+    """Whether a key was given a frame, or an array in place of one value."""
+    options = options_of(key.annotation)
+    is_column = _is_list(value) or hasattr(value, "to_list")
+    return _is_frame(value) or (is_column and all(each in (float, int, str, bool, type(None)) for each in options))
+
+
+def _is_frame(value: Any) -> bool:
+    return hasattr(value, "shape") and hasattr(value, "columns")
 
 
 def build(cls: type, value: Any, context: Context) -> Any:
@@ -78,8 +107,7 @@ def build(cls: type, value: Any, context: Context) -> Any:
     if isinstance(value, cls):
         return value
     if not isinstance(value, Mapping):
-        example = ", like { type = ... }" if is_interface(cls) else ""
-        raise LossgridError(f"{shown(value)} is not a {cls.__name__}. Give a table of its keys{example}.")
+        raise LossgridError(f"{shown(value)} is not a table. {_as_table(cls, value)}")
     if is_interface(cls):
         value = dict(value)
         chosen = value.pop("type", None)
@@ -90,6 +118,19 @@ def build(cls: type, value: Any, context: Context) -> Any:
         else:
             cls = context.find_type(cls, chosen)
     return cls(**converted(cls, value, context))
+
+
+def _as_table(cls: type, value: Any) -> str:
+    """How to write what a value that is no table was probably meant to say."""
+    if is_interface(cls):
+        kind = f'"{value}"' if isinstance(value, str) and value.isidentifier() else "..."
+        return f"Write it like {{ type = {kind} }}, or from Python give an instance of {cls.__name__}."
+    if _is_frame(value) and "frame" in keys_of(cls):
+        return 'Give it as {"frame": ...}.'
+    key = next((key for key in ("file", "name") if key in keys_of(cls)), None)
+    if key and isinstance(value, str):
+        return f"Write it like {{ {key} = {shown(value)} }}."
+    return f"Give a table of the keys of {cls.__name__}."
 
 
 def is_interface(cls: type) -> bool:

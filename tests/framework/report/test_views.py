@@ -155,6 +155,22 @@ def test_scenarios_stand_beside_the_base_case(stressed):
     bars = stressed.plot("scenarios.analyses.loss", new_axes()).patches
     assert bars[0].get_width() == pytest.approx(doubled - base, rel=1e-6)
     assert "Scenarios that were not run" in repr(stressed)
+    assert table["mean change"][1] == pytest.approx(doubled - base, rel=1e-6)
+    assert f"+{doubled / base - 1:.1%}" in repr(stressed)
+    upfronts = stressed.to_columns("scenarios.upfront")["low"]
+    assert f"+{upfronts[1] - upfronts[0]:.3%}" in repr(stressed)
+
+
+def test_a_long_table_of_scenarios_keeps_the_named_ones_and_the_largest_changes():
+    scenarios = {
+        "hazard": {"grid": {"portfolio.hazard": [step / 100 for step in range(1, 41)]}},
+        "slight": {"scale": {"portfolio.hazard": 1.001}},
+        "last": {"factor": 0.5},
+    }
+    spec = {"portfolio": {"size": 2, "hazard": 0.01, "recovery": 0}, "model": {"copula": {"type": "independence"}}}
+    spec |= {"analyses": {"loss": {"type": "loss_distribution", "horizon": 1}}, "scenarios": scenarios}
+    text = repr(lossgrid.load(spec).run())
+    assert [label in text for label in ("\nslight ", "\nhazard = 0.4 ", "hazard = 0.01 ")] == [True, True, False]
 
 
 def test_the_tail_plot_marks_var_and_es(results):

@@ -128,3 +128,21 @@ def test_tenor_columns(read):
 def test_the_fingerprint_follows_the_bytes(source):
     first = source(CLEAN).fingerprint()
     assert first == source(CLEAN, decimal=".").fingerprint() != source(CLEAN + "B,1,0\n").fingerprint()
+
+
+def test_a_near_miss_is_judged_by_what_the_column_could_be(source):
+    wanted = [Column("pd", "number"), Column("notional", "number"), Column("defaulted", "text")]
+    assert len(source("pd,Default\n0.1,Poisson\n").read(wanted)) == 1
+    assert len(source("pd,notional,EAD\n0.1,5,4\n").read(wanted)) == 1
+    with pytest.warns(LossgridWarning, match='defaulted = "Default"'):
+        source("pd,Default\n0.1,Yes\n").read(wanted)
+    with pytest.warns(LossgridWarning, match='notional = "EAD"'):
+        source("pd,EAD\n0.1,5000\n").read(wanted)
+
+
+def test_a_doubt_about_a_whole_column_is_told_once(read):
+    with pytest.raises(LossgridError, match="31 faults") as caught:
+        read("name,spread,pd\n" + "".join(f"N{row},58,0.1\n" for row in range(29)) + "Z,60,oops\n")
+    _, doubt, bad = str(caught.value).splitlines()
+    assert "row 2" in doubt and "29 more in this column" in doubt
+    assert "'oops'" in bad

@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from lossgrid import LossgridError
+from lossgrid import LossgridError, Portfolio
 
 DATA = {"name": ["A", "B"], "pd": [0.4, 0.025], "date": [date(2030, 6, 20), date(2031, 1, 2)]}
 FRAMES = [
@@ -56,3 +56,24 @@ def test_missing_values_are_blanks(read, frame):
 def test_what_is_not_a_table_is_refused(source, frame):
     with pytest.raises(LossgridError, match=r"^frame: "):
         source(frame)
+
+
+def test_a_list_of_records_is_a_frame(read):
+    assert read(pd.DataFrame(DATA).to_dict("records")) == DATA
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"names": pd.DataFrame(DATA)}, "names: this DataFrame does not go here.* as `frame`"),
+        ({"file": pl.DataFrame(DATA)}, "file: this DataFrame does not go here.* as `frame`"),
+        ({"hazard": np.array([0.1, 0.2])}, "hazard: .* as `frame`"),
+        ({"hazard": pd.Series([0.1, 0.2])}, "hazard: this Series .* as `frame`"),
+        ({"data": DATA}, "Did you mean 'frame'"),
+        ({"frame": "names.csv"}, "as `file`"),
+        ({"frame": pl.LazyFrame(DATA)}, "collect"),
+    ],
+)
+def test_data_under_the_wrong_key_is_pointed_to_the_right_one(keys, message):
+    with pytest.raises(LossgridError, match=message):
+        Portfolio(**keys, recovery=0.4)
