@@ -12,6 +12,7 @@ from scipy import special
 from lossgrid.accuracy import Diagnostics
 from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError, shown
+from lossgrid.portfolio.grid import noise_gain
 from lossgrid.quadrature.sobol import STANDARD_ERRORS
 from lossgrid.terms.values import as_number
 
@@ -100,16 +101,18 @@ class Distribution:
         noise = 2 * math.sqrt(max(min(per_loss * max(var, unit), most), unit**2 / 4))
         near = np.abs(self.losses - var) < 16 * noise
         scores, pmf = (self.losses[near] - var) / noise, self.pmf[near]
-        gains = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi) - np.abs(scores) * special.ndtr(-np.abs(scores))
+        gains = noise_gain(self.losses[near] - var, noise)
         above, shift = float(self.pmf[self.losses >= var + 16 * noise].sum()), 0.0
         for step in 4 * 0.5 ** np.arange(20):
             shift += step if above + (pmf * special.ndtr(scores - shift)).sum() > 1 - level else -step
-        return unit + noise * abs(float(shift)), noise * float((pmf * gains).sum()) / (1 - level)
+        return unit + noise * abs(float(shift)), float((pmf * gains).sum()) / (1 - level)
 
     def layer(self, low: float, high: float) -> "Distribution":
         """The law of the part of the loss from `low` to `high`, which need not lie on the grid."""
         if not 0 <= low <= high:
             raise LossgridError(f"{low} to {high} is not a layer. Give 0 ≤ low ≤ high.")
+        # A strike far out of reach must not cost the losses their digits.
+        low, high = min(low, float(self.losses[-1])), min(high, float(self.losses[-1]))
         slack = 1e-12 * float(self.losses[-1])
         first = int(np.searchsorted(self.losses, low + slack, side="right"))
         last = int(np.searchsorted(self.losses, high - slack)) if high > low else len(self.losses)

@@ -181,6 +181,9 @@ class Model(Terms):
     def _question(self, times: ArrayLike, of: Quantity, pools: Pools = (), book: Book | None = None) -> Question:
         if of not in ("loss", "recovery", "count"):
             raise LossgridError(f'{of!r} is not a total. Choose from: "loss", "recovery", "count".', "of")
+        times = np.asarray(times, float).reshape(1, -1)
+        if not times.size:
+            raise LossgridError("the list is empty. Give at least one time.", "times")
         if self._fitted[1].warnings:
             accuracy.report(self._fitted[1])
         book, given = book or self._book, self.given or _NOTHING_GIVEN
@@ -196,7 +199,7 @@ class Model(Terms):
             evidence=evidence,
             factor=given.factor,
             of=of,
-            times=np.asarray(times, float).reshape(1, -1),
+            times=times,
             pools=tuple(Pool(group=group, low=low, high=high) for group, low, high in pools),
         )
 

@@ -9,6 +9,7 @@ from lossgrid.distribution import Distribution
 from lossgrid.errors import LossgridError
 from lossgrid.figures import laws
 from lossgrid.figures.checks import diagnose
+from lossgrid.figures.layers import known_amounts
 from lossgrid.solve import integration
 from lossgrid.solve.question import Question
 
@@ -49,6 +50,10 @@ def contributions(question: Question, level: float) -> Contributions:
     es, var, covariance, mean = found[0] * question.unit
     std = covariance * deviation * question.unit / law.std if law.std else np.zeros(len(mean))
     counts = question.book.names.counts
+    if law.mean and (amounts := known_amounts(question)) is not None:
+        # Known shares keep the digits of a very safe name, which an absolute tolerance would not.
+        mean = amounts * question.u[:, 0]
+        mean *= law.mean / (mean @ counts)
     return Contributions(
         mean=_adding_up(mean, counts, law.mean, "expected loss"),
         std=_adding_up(std, counts, law.std, "the deviation"),

@@ -9,13 +9,18 @@ from scipy import special
 from lossgrid.accuracy import Diagnostics
 from lossgrid.arrays import Array
 from lossgrid.distribution import Distribution
-from lossgrid.quadrature import sobol
+from lossgrid.errors import LossgridError
+from lossgrid.quadrature import mesh, sobol
 from lossgrid.quadrature.integrand import Nodes
 from lossgrid.solve.assembly import Assembler, Assembly, branches
-from lossgrid.solve.integration import worst_direction
+from lossgrid.solve.integration import aim
 from lossgrid.solve.question import Question
 
-_COARSE, _FINE = np.linspace(-8, 8, 641), np.linspace(-8, 8, 640_001)
+# Points for each unit of the factor's normal score: at first, and in the rule itself.
+_COARSE, _FINE = 20, 40_000
+_HALVINGS = 12
+# How far the interpolated mean may miss, as a fraction of its largest value.
+_MISS = 1e-6
 _DOUBLINGS = 5
 
 
@@ -24,20 +29,40 @@ def distribution(question: Question) -> Distribution:
     losses, weights = [np.zeros(1)], [np.zeros(1)]
     for weight, structure in branches(question.structure):
         assembly = Assembler(question=question, structure=structure, tolerance=1, most_nodes=0).assemble(flat=True)
-        means, mass = _along_one_factor(assembly) if assembly.factors == 1 else _sampled(assembly, question)
+        means, mass = (_along_one_factor if assembly.factors == 1 else _sampled)(assembly, question)
         losses.append(means * question.unit)
         weights.append(weight * mass)
     values, places = np.unique(np.concatenate(losses), return_inverse=True)
     pmf = np.bincount(places, np.concatenate(weights))
+    if not pmf.sum() > 1e-280:
+        raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
     return Distribution(losses=values, pmf=pmf / pmf.sum(), diagnostics=Diagnostics())
 
 
-def _along_one_factor(assembly: Assembly) -> tuple[Array, Array]:
+def _along_one_factor(assembly: Assembly, question: Question) -> tuple[Array, Array]:
+    """The mean is interpolated, between points that close in on wherever it moves fast."""
     from scipy.interpolate import PchipInterpolator
 
-    with np.errstate(all="ignore"):  # Its slopes overflow harmlessly where the mean has underflowed.
-        means, likelihood = PchipInterpolator(_COARSE, _means(assembly, special.ndtr(_COARSE)[None]), axis=1)(_FINE)
-    bell = np.exp(-(_FINE**2) / 2)
+    evidence = question.evidence
+    lowest = mesh.lowest_score(0 if evidence is None else evidence.log_rarity(question.book.names.counts))
+    scores, fine = (np.linspace(lowest, 8, (8 - lowest) * points + 1) for points in (_COARSE, _FINE))
+    values = _means(assembly, special.ndtr(scores)[None])
+
+    def interpolated(at: Array) -> Array:
+        order = np.argsort(scores)
+        with np.errstate(all="ignore"):  # Its slopes overflow harmlessly where the mean has underflowed.
+            return PchipInterpolator(scores[order], values[:, order], axis=1)(at)
+
+    middles, step = (scores[1:] + scores[:-1]) / 2, 0.25 / _COARSE
+    for _ in range(_HALVINGS):
+        found = _means(assembly, special.ndtr(middles)[None])
+        missed = middles[np.abs(found[0] - interpolated(middles)[0]) > _MISS * values[0].max()]
+        scores, values = np.r_[scores, middles], np.hstack([values, found])
+        middles, step = np.r_[missed - step, missed + step], step / 2
+        if not len(middles):
+            break
+    means, likelihood = interpolated(fine)
+    bell = np.exp(-(fine**2) / 2)
     return np.maximum(means, 0), np.maximum(likelihood, 0) * bell / bell.sum()
 
 
@@ -45,11 +70,11 @@ def _sampled(assembly: Assembly, question: Question) -> tuple[Array, Array]:
     if not assembly.factors:
         means, likelihood = _means(assembly, np.empty((0, 1)))
         return means, likelihood
-    rounds = list(itertools.islice(sobol.points(worst_direction(assembly, 1), question.engine.seed), _DOUBLINGS))
+    rounds = list(itertools.islice(sobol.points(*aim(assembly, 1), question.engine.seed), _DOUBLINGS))
     v = np.hstack([each.reshape(assembly.factors, -1) for each, _ in rounds])
     weights = np.concatenate([each.ravel() for _, each in rounds])
     means, likelihood = _means(assembly, v)
-    return means, likelihood * weights / weights.sum()
+    return means, likelihood * weights / (weights.sum() if question.evidence is None else len(weights))
 
 
 def _means(assembly: Assembly, v: Array) -> Array:

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from lossgrid import accuracy
+from lossgrid import accuracy, limits
 from lossgrid.arrays import Array
 from lossgrid.errors import LossgridError
-from lossgrid.figures.checks import diagnose, estimate_law
+from lossgrid.figures.checks import diagnose, estimate_law, rounding
+from lossgrid.portfolio.grid import noise_gain
 from lossgrid.quadrature.integrand import HEAD, MASS, MEAN
 from lossgrid.quadrature.sobol import STANDARD_ERRORS
 from lossgrid.solve import integration
@@ -22,7 +23,10 @@ Layers = Sequence[tuple[float, float]]
 
 @attrs.frozen(eq=False)
 class Expected:
-    """Expected losses ``[times, layers]`` as fractions of each layer, with their estimated errors."""
+    """Expected losses ``[times, layers]`` as fractions of each layer, with their estimated errors.
+
+    The errors cover the average over the factors, and any splitting of losses between grid points.
+    """
 
     values: Array
     errors: Array
@@ -50,6 +54,7 @@ def _payoffs(layers: tuple[tuple[float, float], ...], top: int, unit: float, use
     capped = reachable & ~open_ended
     highs = np.minimum(highs, top)
     steps = np.arange(int(np.ceil(max(lows[open_ended].max(initial=0), highs[capped].max(initial=0)) - 1e-9)))
+    limits.WORKING_NUMBERS.check(4 * len(lows) * len(steps))
     payoffs = np.zeros((len(lows), HEAD + len(steps)))
     payoffs[:, MASS] = capped * (highs - lows) - open_ended * lows
     payoffs[:, MEAN] = open_ended * top
@@ -58,7 +63,24 @@ def _payoffs(layers: tuple[tuple[float, float], ...], top: int, unit: float, use
     return payoffs / widths[:, None]
 
 
-def _known_amounts(question: Question) -> Array | None:
+def _with_grid_errors(question: Question, layers: Layers, payoffs: Array) -> Array:
+    """If losses were split, one more payoff for each layer: what twice that noise would add at its strikes."""
+    per_loss, most = rounding(question)
+    if not most or question.pools:
+        return payoffs
+    unit, strikes = question.unit, np.array(layers)
+    noises = 2 * np.sqrt(np.maximum(np.minimum(per_loss * strikes, most), unit**2 / 2))
+    in_range = (strikes > 0) & (strikes < question.top * unit)
+    size = min(int((strikes + 6 * noises)[in_range].max(initial=0) / unit), question.top) + 1
+    both = np.zeros((2, len(layers), max(HEAD + size, payoffs.shape[1])))
+    both[0, :, : payoffs.shape[1]] = payoffs
+    for layer, side in np.argwhere(in_range):
+        gains = noise_gain(np.arange(size) * unit - strikes[layer, side], noises[layer, side])
+        both[1, layer, HEAD : HEAD + size] += gains / (layers[layer][1] - layers[layer][0])
+    return both.reshape(2 * len(layers), -1)
+
+
+def known_amounts(question: Question) -> Array | None:
     """What a default in each group adds on average, unless that or its chance depends on the factors."""
     names = question.book.names
     if question.conditioned or (question.of != "count" and names.loss_depends_on_factor):
@@ -81,7 +103,7 @@ def _without_a_law(question: Question, layers: Layers) -> Expected | None:
         return None
     values = np.zeros((question.times.shape[1], len(shares)))
     if shares.any():
-        if (amounts := _known_amounts(question)) is None:
+        if (amounts := known_amounts(question)) is None:
             return None
         values += np.einsum("g,gt->t", question.book.names.counts * amounts, question.u)[:, None] * shares
     return Expected(values, np.zeros(values.shape))
@@ -91,12 +113,12 @@ def expected(question: Question, layers: Layers) -> Expected:
     layers = _checked(layers)
     if (known := _without_a_law(question, layers)) is not None:
         return known
-    payoffs = _payoffs(layers, question.top, question.unit, True)
     times, live = question.times, slice(None)
-    values, errors = np.zeros((2, times.shape[1], len(payoffs)))
     if times.size > 1 and times[0, 0] == 0 and question.evidence is None:
         # Nothing has happened by time 0, so it need not be integrated.
         question, live = attrs.evolve(question, times=times[:, 1:]), slice(1, None)
+    payoffs = _with_grid_errors(question, layers, _payoffs(layers, question.top, question.unit, True))
+    values, errors = np.zeros((2, times.shape[1], len(payoffs)))
     estimate = estimate_law(question, payoffs.shape[1] - HEAD, payoffs)
     accuracy.report(diagnose(question, estimate))
     values[live], errors[live] = np.minimum(np.maximum(estimate.values, 0), 1), estimate.errors[:, None]
@@ -104,13 +126,17 @@ def expected(question: Question, layers: Layers) -> Expected:
         paths = question.engine.simulated_paths()
         own = STANDARD_ERRORS * np.linalg.norm(estimate.deviations, axis=1)
         errors[live] = np.maximum(own, 3 / paths if paths else min(question.engine.tolerance, estimate.errors.max()))
+    if len(payoffs) > (count := len(layers)):
+        values, errors = values[:, :count], errors[:, :count] + values[:, count:]
     return Expected(values, errors, sampled=estimate.deviations is not None)
 
 
 def effects(question: Question, layers: Layers, effect: Effect) -> Array:
     """The effect of one name of each group on each layer's expected loss, ``[groups, times, layers]``."""
     layers = _checked(layers)
-    amounts, shares = _known_amounts(question), _whole_shares(question, layers)
+    if effect not in ("slope", "paying_slope", "default"):
+        raise LossgridError(f'{effect!r} is not an effect. Choose from: "slope", "paying_slope", "default".', "effect")
+    amounts, shares = known_amounts(question), _whole_shares(question, layers)
     if amounts is not None and shares is not None and effect != "paying_slope":
         change = 1 - question.u if effect == "default" else np.ones(question.u.shape)
         return (amounts[:, None] * change)[:, :, None] * shares
@@ -127,7 +153,7 @@ def effects(question: Question, layers: Layers, effect: Effect) -> Array:
 
 def by_name(question: Question) -> Array:
     """What one name of each group is expected to add to the total, ``[groups, times]``."""
-    if (amounts := _known_amounts(question)) is not None:
+    if (amounts := known_amounts(question)) is not None:
         return amounts[:, None] * question.u
     found, estimate = integration.by_name(question, np.empty((0, 0)), "contribution", slack=1)
     accuracy.report(attrs.evolve(diagnose(question, estimate), loss_unit=None))

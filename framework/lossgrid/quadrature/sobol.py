@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from scipy import special
 
+from lossgrid import limits
 from lossgrid.arrays import Array
 from lossgrid.execution.workers import Mapper
 from lossgrid.quadrature.integrand import HEAD, MASS, Integrand, Nodes, Sums, Totals, pieces
@@ -14,6 +15,8 @@ from lossgrid.quadrature.integrand import HEAD, MASS, Integrand, Nodes, Sums, To
 REPLICATES = 16
 STANDARD_ERRORS = 3
 _FIRST_POINTS = 128
+_DRAWS_AT_A_TIME = 2**24
+_NUDGE = 0.01
 # The proposal along that direction. It is wider than the normal on both sides, so weights stay bounded.
 _SHIFT, _STRETCH = -0.8, 1.8
 
@@ -31,15 +34,34 @@ def worst_direction(exposure: Callable[[Array], Array], dimension: int) -> Array
     return direction if direction.any() else np.full(dimension, dimension**-0.5)
 
 
-def points(direction: Array, seed: int) -> Iterator[tuple[Array, Array]]:
-    """Ever more factors ``[dimension, replicates, points]`` with their weights, doubling the total each time."""
+def likeliest(log_likelihood: Callable[[Array], Array], dimension: int) -> Array:
+    """The scores at which the factors' density peaks, given evidence."""
+    from scipy import optimize
+
+    nudges = _NUDGE * np.hstack([np.eye(dimension), -np.eye(dimension)])
+
+    def cost(scores: Array) -> tuple[float, Array]:
+        above, below = log_likelihood(scores[:, None] + nudges).reshape(2, -1)
+        return scores @ scores / 2 - (above + below).mean() / 2, scores - (above - below) / (2 * _NUDGE)
+
+    bounds = [(-20, 6)] * dimension
+    found = optimize.minimize(cost, np.zeros(dimension), jac=True, bounds=bounds, options={"maxfun": 30, "gtol": 0.01})
+    return found.x
+
+
+def points(centre: Array, direction: Array, seed: int) -> Iterator[tuple[Array, Array]]:
+    """Ever more factors ``[dimension, replicates, points]`` with their weights.
+
+    The total doubles each time, or in several equal parts once that would take too much memory.
+    """
     from scipy.stats import qmc
 
     seeds = np.random.SeedSequence(seed).spawn(REPLICATES)
     samplers = [qmc.Sobol(len(direction), rng=np.random.default_rng(child)) for child in seeds]
     # A reflection that takes the first axis, where Sobol points are most even, to the direction.
     mirror = np.eye(len(direction))[0] - direction
-    mirror /= max(float(np.linalg.norm(mirror)), 1e-8)
+    mirror /= np.linalg.norm(mirror) or 1.0
+    most = 2 ** int(np.log2(_DRAWS_AT_A_TIME / (REPLICATES * len(direction))))
     count = total = _FIRST_POINTS
     while True:
         draws = [sampler.random(count) for sampler in samplers]
@@ -50,8 +72,10 @@ def points(direction: Array, seed: int) -> Iterator[tuple[Array, Array]]:
         weights = _STRETCH * np.exp((scores[0] ** 2 - along**2) / 2)
         scores[0] = along
         scores -= 2 * mirror[:, None, None] * np.tensordot(mirror, scores, 1)
-        yield special.ndtr(np.minimum(scores, 8)), weights
-        count, total = total, 2 * total
+        weights *= np.exp(-np.tensordot(centre, scores, 1) - centre @ centre / 2)
+        yield special.ndtr(np.minimum(scores + centre[:, None, None], 8)), weights
+        count = min(total, most)
+        total += count
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +94,7 @@ def _evaluate(integrand: Integrand, piece: _Piece) -> Sums:
 def integrate(
     integrand: Integrand,
     cases: int,
+    centre: Array,
     direction: Array,
     *,
     tolerance: float,
@@ -78,15 +103,18 @@ def integrate(
     mapper: Mapper,
 ) -> Totals:
     """Double the points until three standard errors meet the tolerance, or there would be too many."""
+    check_room(cases * REPLICATES * integrand.size)
     totals = Totals.zeros(cases, integrand.size)
     sums = np.zeros((cases, REPLICATES, HEAD + integrand.size))
     used = 0
-    for v, weights in points(direction, seed):
+    for v, weights in points(centre, direction, seed):
         cuts = [(r, i, j) for r in range(REPLICATES) for i, j in pieces(cases, v.shape[2], integrand.batch)]
         work = [_Piece(np.arange(cases)[i], v[:, r, j], weights[r, j]) for r, i, j in cuts]
         for (r, i, _), saved in zip(cuts, mapper(functools.partial(_evaluate, integrand), work), strict=True):
             totals.count(Sums(*saved).add_to(sums[i, r : r + 1]))  # A saved piece comes back as a list.
         used += v.shape[2]
+        if used.bit_count() > 1:  # Only a power of two of the points is evenly spread.
+            continue
         totals.points = used * REPLICATES
         summarise(totals, sums / used, integrand.cumulative)
         if (totals.errors <= tolerance * totals.values[:, MASS]).all() or 2 * used * REPLICATES > most_nodes:
@@ -94,19 +122,37 @@ def integrate(
     return totals
 
 
+def check_room(numbers: int) -> None:
+    """Summarising replicates takes a few copies of them."""
+    limits.WORKING_NUMBERS.check(3 * numbers)
+
+
 def summarise(totals: Totals, replicates: Array, cumulative: bool) -> None:
     """Set the totals to the mean of independent estimates, with three standard errors."""
     totals.replicates, totals.values = replicates, replicates.mean(axis=1)
-    spread = deviations(totals)[:, :, HEAD:]
-    spread = spread.cumsum(axis=2) if cumulative else spread
-    largest = np.sqrt((spread**2).sum(axis=1)).max(axis=1, initial=0)
+    if replicates.shape[2] == HEAD:
+        # Nothing is asked for but the likelihood of the evidence.
+        totals.errors = mass_errors(replicates)
+        return
+    spread = deviations(totals, totals.values / np.maximum(totals.values[:, MASS, None], 1e-300))[:, :, HEAD:]
+    spread = spread.cumsum(axis=2, out=spread) if cumulative else spread
+    largest = np.sqrt(np.einsum("crk,crk->ck", spread, spread).max(axis=1))
     totals.errors = STANDARD_ERRORS * largest * totals.values[:, MASS]
 
 
-def deviations(totals: Totals) -> Array:
-    """Rows whose root sum of squares, after any linear map, is the standard error of values over mass."""
+def mass_errors(replicates: Array) -> Array:
+    """Three standard errors of each case's mass."""
+    mass = np.maximum(replicates[:, :, MASS].mean(axis=1), 1e-300)  # Its own square may underflow.
+    spread = (replicates[:, :, MASS] / mass[:, None]).std(axis=1, ddof=1)
+    return STANDARD_ERRORS * mass * spread / np.sqrt(replicates.shape[1])
+
+
+def deviations(totals: Totals, ratios: Array) -> Array:
+    """Rows whose root sum of squares, after any linear map, is the standard error of `ratios`: values over mass."""
     assert totals.replicates is not None
     count = totals.replicates.shape[1]
     mass = np.maximum(totals.values[:, None, MASS, None], 1e-300)
-    residuals = totals.replicates - totals.replicates[:, :, MASS, None] * totals.values[:, None] / mass
-    return residuals / (mass * np.sqrt(count * (count - 1)))
+    residuals = totals.replicates[:, :, MASS, None] * -ratios[:, None]
+    residuals += totals.replicates
+    residuals /= mass * np.sqrt(count * (count - 1))
+    return residuals

@@ -71,9 +71,11 @@ class Assembler:
         spanning = {p for _, p in cells if question.pools and p >= 0 and sum(other == p for _, other in cells) > 1}
         tangled = any(p in spanning and sum(other == b for other, _ in cells) > 1 for b, p in cells)
         if blocks is None or flat or tangled:
+            factors = shared + (0 if blocks is None else len(used))
+            limits.FACTORS.check(factors, "model")
             picks = {b: None if blocks is None else (*range(shared), shared + i) for i, b in enumerate(used)}
             leaves = [(p, self._leaf(rows, p, picks[b])) for (b, p), rows in cells.items()]
-            return Assembly(self._pooled(leaves), shared + (0 if blocks is None else len(used)), blocked=False)
+            return Assembly(self._pooled(leaves), factors, blocked=False)
 
         plan = Plan(factors=1, tolerance=self.tolerance / (2 * len(used)), most_nodes=self.most_nodes)
         parts: list[tuple[int, Total]] = []

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from lossgrid import limits
 from lossgrid.arrays import Array
 from lossgrid.interfaces.engine import ConditionalLaws
 from lossgrid.portfolio import grid
@@ -57,6 +58,7 @@ class Sum(Total):
         return min(PIECE // max(min(size, self.top), 1) + 1, *(part.batch(size) for part in self.parts))
 
     def _laws(self, nodes: Nodes, size: int) -> tuple[list[Outcome], list[Array]]:
+        limits.WORKING_NUMBERS.check(6 * nodes.size * min(size, self.top))
         outcomes = [part.outcome(nodes, size) for part in self.parts]
         return outcomes, [each.dense(min(size, part.top + 1)) for each, part in zip(outcomes, self.parts, strict=True)]
 
@@ -96,6 +98,7 @@ class Sum(Total):
             sum(each.nodes for each in found),
             frozenset().union(*(each.engines for each in found)),
             np.max(np.broadcast_arrays(*(each.error for each in found)), axis=0),
+            sum(each.guide for each in found) / len(found),
         )
 
 

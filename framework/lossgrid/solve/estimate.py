@@ -44,14 +44,21 @@ def mixed(parts: list[tuple[float, Totals]], conditioned: bool, known_defaults: 
             raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
     values: Any = 0.0
     errors: Any = _DROPPED
-    deviations = []
+    sampled = []
     for weight, totals in parts:
         # Each branch is scaled to its own mass, which a sampled one does not hit exactly.
         scale = weight / (mass if conditioned else totals.values[:, MASS])
         values, errors = values + totals.values * scale[:, None], errors + totals.errors * scale
         if totals.replicates is not None:
             share = scale * totals.values[:, MASS]
-            deviations.append(sobol.deviations(totals)[:, :, HEAD:] * share[:, None, None])
+            sampled.append((totals, share))
+            if conditioned:  # Its sampled likelihood also moves weight between the branches.
+                errors = errors + sobol.mass_errors(totals.replicates) * scale * (1 - share)
+    deviations = [
+        sobol.deviations(totals, values if conditioned else totals.values / totals.values[:, MASS, None])[:, :, HEAD:]
+        * share[:, None, None]
+        for totals, share in sampled
+    ]
     if conditioned and values[:, INNER_ERROR].max() > _LOST:
         message = "these events are too unlikely under this model for its factors to follow. Change them, or the model."
         raise LossgridError(message, "given")

@@ -28,7 +28,7 @@ def find(steps: Steps) -> Array:
     return order[: ends[-1] + 1 if len(ends) else 0]
 
 
-def without(losses: ConditionalLosses, giants: Array, size: int) -> ConditionalLosses:
+def without(losses: ConditionalLosses, giants: Array) -> ConditionalLosses:
     """The other names, with no law of a giant among theirs."""
     rest = np.delete(np.arange(len(losses.law)), giants)
     lengths = np.diff(losses.starts)
@@ -36,8 +36,9 @@ def without(losses: ConditionalLosses, giants: Array, size: int) -> ConditionalL
     # An unused law keeps its atoms, so that `marks` still lines up, but they no longer set the longest step.
     steps = losses.steps * np.repeat(used, lengths)
     top = int(losses.counts[rest] @ steps[losses.starts[losses.law[rest] + 1] - 1])
+    size = min(losses.size, top + 1)
     return attrs.evolve(
-        losses, q=losses.q[rest], counts=losses.counts[rest], law=losses.law[rest], steps=steps, size=min(size, top + 1)
+        losses, q=losses.q[rest], counts=losses.counts[rest], law=losses.law[rest], steps=steps, size=size
     )
 
 

@@ -126,7 +126,9 @@ class ByName:
 
         payoffs = self.payoffs if self.payoffs.shape[2] == 1 else self.payoffs[:, :, np.repeat(rows, nodes.width)]
         found = self.total.effects(nodes, payoffs, self.effect)
-        weights, sums = _begin(found, nodes, np.zeros((HEAD, nodes.size)), weights, self.size)
+        head = np.zeros((HEAD, nodes.size))
+        head[DEFAULTS] = found.guide
+        weights, sums = _begin(found, nodes, head, weights, self.size)
         values, linear = np.ascontiguousarray(found.values), np.ascontiguousarray(found.linear)
         kernels.weigh_effects(values, linear, found.scale, weights, sums, HEAD)
         sums[:, :, HEAD:] /= self.scales.ravel()

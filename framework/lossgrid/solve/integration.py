@@ -1,7 +1,7 @@
 """Averaging over the factors with the rule that suits their number."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import attrs
@@ -14,6 +14,7 @@ from lossgrid.quadrature import sobol
 from lossgrid.quadrature.integrand import HEAD, Nodes, Totals
 from lossgrid.solve import nesting
 from lossgrid.solve.assembly import Assembler, Assembly, branches
+from lossgrid.solve.cohort import State
 from lossgrid.solve.estimate import Estimate, mixed
 from lossgrid.solve.integrands import ByName, Law
 from lossgrid.solve.question import Question
@@ -124,7 +125,7 @@ def _integrate(
     return sobol.integrate(
         integrand,
         cases,
-        worst_direction(assembly, cases),
+        *aim(assembly, cases),
         tolerance=0 if points else tolerance,
         most_nodes=points or engine.max_nodes or int(np.clip(_SOBOL_WORK / (work * cases), 2**12, 2**18)),
         seed=engine.seed + branch,
@@ -132,12 +133,22 @@ def _integrate(
     )
 
 
-def worst_direction(assembly: Assembly, cases: int) -> Array:
-    """The direction, in the factors' normal scores, in which the expected total of the last case falls."""
+def aim(assembly: Assembly, cases: int) -> tuple[Array, Array]:
+    """In the factors' normal scores: where evidence puts them, and the way that the last case's mean total falls."""
+    cohorts = assembly.total.cohorts
+
+    def states(scores: Array) -> Iterator[State]:
+        v = (*special.ndtr(scores)[:, None, None, :], *[nesting.MEDIAN] * assembly.blocked)
+        return (cohort.at(Nodes(np.array([cases - 1]), v, scores.shape[1]), 0) for cohort in cohorts)
+
+    def log_likelihood(scores: Array) -> Array:
+        found = [each.likelihood for each in states(scores) if each.likelihood is not None]
+        return np.log(np.maximum(found, 1e-300)).sum(axis=0)
 
     def exposure(scores: Array) -> Array:
-        v = (*special.ndtr(scores)[:, None, None, :], *[nesting.MEDIAN] * assembly.blocked)
-        nodes = Nodes(np.array([cases - 1]), v, scores.shape[1])
-        return np.sum([cohort.at(nodes, 0).means[0] for cohort in assembly.total.cohorts], axis=0)
+        return np.sum([each.means[0] for each in states(np.minimum(scores + centre[:, None], 8))], axis=0)
 
-    return sobol.worst_direction(exposure, assembly.factors)
+    # Blocks' own factors take up some of the evidence, so their medians would mislead.
+    moved = cohorts[0].evidence is not None and not assembly.blocked
+    centre = sobol.likeliest(log_likelihood, assembly.factors) if moved else np.zeros(assembly.factors)
+    return centre, sobol.worst_direction(exposure, assembly.factors)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from scipy import special
 
+from lossgrid import limits
 from lossgrid.arrays import Array
 from lossgrid.execution.workers import Mapper, in_turn
 from lossgrid.quadrature import adaptive, mesh, trapezoid
@@ -51,6 +52,7 @@ def probe(cohorts: Sequence[Cohort], nodes: Nodes) -> tuple[Array, Array]:
 def average(integrand: Law | ByName, outer: Nodes, plan: Plan, mapper: Mapper = in_turn) -> Totals:
     """Integrate over `plan.factors` more factors at each outer node."""
     total, inside = integrand.total, plan.factors - 1 + plan.blocked
+    limits.WORKING_NUMBERS.check(4 * len(outer.case) * integrand.size)
     cohorts = total.cohorts
     seen = [cohort.evidence.log_rarity(cohort.names.counts) for cohort in cohorts if cohort.evidence is not None]
     lowest = mesh.lowest_score(sum(seen)) if seen else -8

@@ -58,6 +58,7 @@ class Question:
 
     @functools.cached_property
     def u(self) -> Array:
+        limits.WORKING_NUMBERS.check(4 * len(self.book.names) * self.times.shape[1])
         return self.book.curves.default_probability(self.times if len(self.times) > 1 else self.times[0])
 
     @functools.cached_property

@@ -5,6 +5,7 @@ import functools
 import attrs
 import numpy as np
 
+from lossgrid import limits
 from lossgrid.arrays import Array
 from lossgrid.execution.workers import node_mapper
 from lossgrid.interfaces.loss_law import checked_pmf
@@ -22,6 +23,8 @@ _DRAWS_AT_A_TIME = 2**19
 
 def law(question: Question, paths: int, size: int, payoffs: Array | None = None) -> Estimate:
     """The frequencies of totals below `size`, or their products with `payoffs`, from independent batches."""
+    sobol.check_room(question.times.shape[1] * _BATCHES * (size if payoffs is None else len(payoffs)))
+    limits.WORKING_NUMBERS.check(2 * question.times.shape[1] * size)
     seeds = np.random.SeedSequence(question.engine.seed).spawn(_BATCHES)
     batch = functools.partial(_batch, question, -(-paths // _BATCHES), size, payoffs)
     replicates = np.stack(list(node_mapper(question.engine.threads, large=False)(batch, seeds)), axis=1)

@@ -12,8 +12,9 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from lossgrid import limits
 from lossgrid.arrays import Array
-from lossgrid.interfaces.engine import ConditionalLaws, Engine
+from lossgrid.interfaces.engine import ConditionalLaws, ConditionalLosses, Engine
 from lossgrid.quadrature.integrand import Nodes
 from lossgrid.solve import giants
 from lossgrid.solve.cohort import Cohort
@@ -64,6 +65,8 @@ class Effects:
     nodes: int
     engines: frozenset[str]
     error: Array | float = 0.0
+    #: Integrated only so that the rules refine where it moves.
+    guide: Array | float = 0.0
 
 
 class Total(abc.ABC):
@@ -122,14 +125,20 @@ class Leaf(Total):
         # A large book still takes a few panels at a time, to fill the engines' vectors.
         return max(PIECE // numbers, 63 if numbers <= 2**18 else 21)
 
+    def _for_engine(self, losses: ConditionalLosses) -> ConditionalLosses:
+        """The names that are not giants, if their laws fit in memory."""
+        if len(self._giants):
+            losses = giants.without(losses, self._giants)
+        limits.WORKING_NUMBERS.check(3 * max(losses.q.shape[1], 16) * min(losses.size, self.cohort.steps.band))
+        return losses
+
     def outcome(self, nodes: Nodes, size: int) -> Outcome:
         state = self.cohort.at(nodes, min(size, self.top + 1))
         if not size:
             nothing = ConditionalLaws(np.zeros(nodes.size, np.int64), np.empty((0, nodes.size)))
             return Outcome(nothing, state.likelihood, state.means, nodes.size, frozenset())
-        losses, copies = state.losses, None
-        if len(self._giants):
-            losses, copies = giants.without(losses, self._giants, size), giants.copies_of(losses, self._giants)
+        losses = self._for_engine(state.losses)
+        copies = giants.copies_of(state.losses, self._giants) if len(self._giants) else None
         engine = self.engine.choose(losses)
         return Outcome(
             engine.add_up(losses), state.likelihood, state.means, nodes.size, frozenset([engine.label]), copies=copies
@@ -148,7 +157,7 @@ class Leaf(Total):
             linear = steps.means(marks)
         if payoffs.size:
             losses, relative = state.losses, effect != "contribution"
-            rest = giants.without(losses, self._giants, losses.size) if len(self._giants) else losses
+            rest = self._for_engine(losses)
             engine = self.engine.choose(rest, leaving_out=True)
             if rest is losses:
                 found = engine.leave_one_out(losses, payoffs, marks, relative)
@@ -157,7 +166,13 @@ class Leaf(Total):
             engines = frozenset([engine.label])
         else:
             found, engines = np.zeros((len(payoffs), *q.shape)), frozenset()
-        return Effects(found, linear[steps.law], scale, state.likelihood, nodes.size, engines)
+        guide = self._relative_risk(nodes, q) if effect in ("slope", "paying_slope") else 0.0
+        return Effects(found, linear[steps.law], scale, state.likelihood, nodes.size, engines, guide=guide)
+
+    def _relative_risk(self, nodes: Nodes, q: Array) -> Array:
+        """The mean of q / u. A name's narrow peak of density can fall between nodes, but the step in this cannot."""
+        weights = 1 / (len(q) * np.maximum(self.cohort.u[:, nodes.case], 1e-12))
+        return np.einsum("gr,grn->rn", weights, q.reshape(len(q), -1, nodes.width)).ravel()
 
     def _slope(self, nodes: Nodes, stretch: Array | None, effect: Effect) -> tuple[Array, Array]:
         cohort = self.cohort
