@@ -27,7 +27,8 @@ class Price:
     #: In currency, for the product's `notional` and `side`: without the accrued, and with it.
     clean_value: float | None = None
     cash_value: float | None = None
-    #: The estimated error of the upfront from averaging over the factors, and its standard error if sampled.
+    #: The estimated error of the upfront from averaging over the factors, and from losses split between grid
+    #: points; and its standard error if sampled.
     error: float = 0.0
     standard_error: float | None = None
     #: When dated, the estimated error from the time grid: of the upfront or the protection leg, and of the annuity.

@@ -39,8 +39,8 @@ class Product(Terms):
     """Protection paid for by a running coupon. A subclass need only give its `profile`."""
 
     hook: ClassVar[str] = "lossgrid_products"
-    #: Keys that are parameters of the product's own model, not terms of the contract. Risk bumps them.
-    model_keys: ClassVar[tuple[str, ...]] = ()
+    #: Its own keys that the risk measure "parameters" should bump, such as an option's volatility.
+    risk_keys: ClassVar[tuple[str, ...]] = ()
 
     maturity: When = parameter(doc="Years, a tenor or a date.")
     coupon: float = parameter(0, default=0.0, rate=True, doc="The running coupon.")
@@ -58,13 +58,14 @@ class Product(Terms):
 
     @abc.abstractmethod
     def profile(self, model: Model, times: Array) -> Profile:
-        """The expected loss and write-down at these times, in years."""
+        """The expected loss and write-down at these times, which are years that ascend from 0."""
 
     def check(self, model: Model) -> None:
         """Refuse, without computing, a product that does not suit the model."""
         self.schedule(model.market)
 
     def schedule(self, market: Market) -> Schedule:
+        """The times at which the product is priced, and the weights that turn its profile there into legs."""
         return market.schedule(self.maturity, self.frequency, self.time_steps)
 
     def price(self, model: Model, market: Market | None = None) -> Price:
@@ -76,27 +77,34 @@ class Product(Terms):
             (price,) = self.price_all([self], model)
         diagnostics = accuracy.merged(found)
         accuracy.report(diagnostics)
-        return attrs.evolve(price, diagnostics=diagnostics)
+        return self._completed(price, diagnostics)
 
     @classmethod
     def price_all(cls, products: Sequence[Self], model: Model) -> list[Price]:
-        """Several products of this class, which a subclass may serve from one pass."""
+        """The prices of several products of this class, per unit. The caller adds the amounts in currency.
+
+        Override it to serve them from one pass, or if the price does not follow from a profile.
+        """
         return [
             each.price_of(each.profile(model, each.schedule(model.market).times), model.market) for each in products
         ]
 
     def price_of(self, profile: Profile, market: Market) -> Price:
-        """The price that follows from a profile on the schedule's times."""
+        """The price per unit that follows from a profile at the times of `schedule`. It is for use in `price_all`."""
         schedule = self.schedule(market)
         sizes = schedule.weight_sizes * profile.error
         protection_error, annuity_error = np.add.reduce(sizes, axis=1).tolist()
         error = protection_error + self.coupon * annuity_error
         missed = schedule.time_errors(profile.loss, profile.written_down)
-        return self.price_of_legs(
-            protection=float(schedule.protection_weights @ profile.loss),
-            annuity=schedule.riskless_annuity - float(schedule.annuity_weights @ profile.written_down),
+        protection = float(schedule.protection_weights @ profile.loss)
+        annuity = schedule.riskless_annuity - float(schedule.annuity_weights @ profile.written_down)
+        return Price(
+            upfront=protection - self.coupon * annuity,
+            par_spread=protection / annuity if annuity > 0 else None,
+            protection_leg=protection,
+            annuity=annuity,
             expected_loss=float(profile.loss[-1]),
-            market=market,
+            accrued=None if schedule.accrued is None else self.coupon * schedule.accrued,
             outstanding=profile.outstanding,
             error=error,
             standard_error=error / STANDARD_ERRORS if profile.sampled else None,
@@ -104,25 +112,15 @@ class Product(Terms):
             annuity_time_error=missed and missed[1],
         )
 
-    def price_of_legs(self, *, protection: float, annuity: float, market: Market, **fields: Any) -> Price:
-        """The price of these legs at the product's coupon; `fields` are further fields of `Price`."""
-        accrual, upfront = self.schedule(market).accrued, protection - self.coupon * annuity
-        accrued = None if accrual is None else self.coupon * accrual
-        held = self.position(fields.get("outstanding", 1.0))
-        return Price(
-            upfront=upfront,
-            par_spread=protection / annuity if annuity > 0 else None,
-            protection_leg=protection,
-            annuity=annuity,
-            accrued=accrued,
-            clean_value=None if held is None else held * upfront,
-            cash_value=None if held is None else held * (upfront - (accrued or 0.0)),
-            **fields,
-        )
-
-    def position(self, outstanding: float) -> float | None:
+    def _position(self, outstanding: float) -> float | None:
         """What turns a figure per unit into currency: the outstanding `notional`, negative for a seller."""
         return self.notional and self.notional * outstanding * (1 if self.side == "buyer" else -1)
+
+    def _completed(self, price: Price, diagnostics: accuracy.Diagnostics) -> Price:
+        if (held := self._position(price.outstanding)) is None:
+            return attrs.evolve(price, diagnostics=diagnostics)
+        clean, cash = held * price.upfront, held * price.cash_upfront
+        return attrs.evolve(price, clean_value=clean, cash_value=cash, diagnostics=diagnostics)
 
     @staticmethod
     def sensitivities(
@@ -133,27 +131,28 @@ class Product(Terms):
             with inside(f"products.{name}"):
                 product.check(model)
         with accuracy.collecting() as found:
-            marked = {name: product.marked(model) for name, product in products.items()}
+            fixed = {name: product.with_implied_keys(model) for name, product in products.items()}
             index = registry.installed().find_type(Product, "index")
-            figures = Risk(marked, model, price_products, index).measured(measures)
+            figures = Risk(fixed, model, price_products, index).measured(measures)
         accuracy.report(accuracy.merged(found))
         return figures
 
-    def marked(self, model: Model) -> Self:
-        """This product with whatever it implies from its quote made explicit, so that a bump holds it fixed."""
+    def with_implied_keys(self, model: Model) -> Self:
+        """A copy that states any key implied from `quote`, such as a volatility, so that risk holds it fixed."""
         return self
 
     @classmethod
     def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array | None:
-        """A short cut for risk by name, ``[products, rows]``; None, or NaN for a row, leaves it to repricing.
+        """An optional short cut for risk by name: changes in upfront, ``[products, rows of model.names]``.
 
-        It is the change in upfront if one name of the row alone takes its curve from `moved`, whose curves
-        are near the model's; or without `moved`, if it defaults today. A subclass does not inherit it.
+        With `moved`, whose curves are near the model's, each is the change if one name of the row alone takes
+        its curve from there. Without, it is the payout plus the change if that name defaults today.
+        Return None, or NaN for some rows, to have those repriced. A subclass does not inherit the short cut.
         """
         return None
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
-        """The law of the product's own loss, in currency."""
+        """The law of the product's own loss by the horizon, in currency. It is refused unless overridden."""
         raise LossgridError(f"a {type(self).__name__} has no loss distribution. Name a tranche or a CDO-squared.", "of")
 
 
@@ -172,9 +171,8 @@ def price_products(products: Mapping[str, Product], model: Model) -> dict[str, P
                 raise
         diagnostics = accuracy.merged(found)
         accuracy.report(diagnostics)
-        prices |= {
-            name: attrs.evolve(price, diagnostics=diagnostics) for name, price in zip(names, together, strict=True)
-        }
+        for name, price in zip(names, together, strict=True):
+            prices[name] = products[name]._completed(price, diagnostics)
     return {name: prices[name] for name in products}
 
 

@@ -46,7 +46,7 @@ class Risk:
             own = {measure: values[index] for measure, values in found.items()}
             figures[name] = self._labelled(own, 1.0)
             if product.notional is not None:
-                figures[name]["in_currency"] = self._labelled(own, product.position(self._prices[name].outstanding))
+                figures[name]["in_currency"] = self._labelled(own, product._position(self._prices[name].outstanding))
         return figures
 
     def _chosen(self, measures: Sequence[str] | None) -> list[str]:
@@ -125,7 +125,7 @@ class Risk:
         product = self.products[name]
         return {
             knob.path: self._turned(knob, {name: product}, lambda moved: self._upfronts({name: moved}, self.model))[0]
-            for knob in knobs(product, product.model_keys)
+            for knob in knobs(product, product.risk_keys)
         }
 
     def _short_cuts(self, moved: Model | None) -> Array:

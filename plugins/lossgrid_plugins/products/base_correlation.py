@@ -20,7 +20,7 @@ class BaseCorrelationTranche(Product):
     The spec's model is not used. Correlations are linear in the strike, and flat beyond the curve's ends.
     """
 
-    model_keys: ClassVar[tuple[str, ...]] = ("correlations",)
+    risk_keys: ClassVar[tuple[str, ...]] = ("correlations",)
 
     attachment: float = parameter(0, 1, doc="Where its losses begin, as a fraction of the original pool.")
     detachment: float = parameter(0, 1, doc="Where they end.")

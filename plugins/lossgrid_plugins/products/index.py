@@ -25,13 +25,13 @@ class Index(Product):
         legs = _pool.pool_legs(model, self.schedule(model.market))
         on_grid = self.price_of(_profile(model, legs.loss, legs.written_down), model.market)
         exact = not _pool.needs_factors(model)
-        return self.price_of_legs(
-            protection=float(legs.protection.sum()),
-            annuity=float(legs.annuity.sum()),
-            market=model.market,
-            expected_loss=on_grid.expected_loss,
-            outstanding=on_grid.outstanding,
-            error=on_grid.error,
+        protection, annuity = float(legs.protection.sum()), float(legs.annuity.sum())
+        return attrs.evolve(
+            on_grid,
+            upfront=protection - self.coupon * annuity,
+            par_spread=protection / annuity if annuity > 0 else None,
+            protection_leg=protection,
+            annuity=annuity,
             time_error=None if exact else on_grid.time_error,
             annuity_time_error=None if exact else on_grid.annuity_time_error,
         )

@@ -33,7 +33,7 @@ class IndexOption(Product):
     `maturity` and `coupon` are the index's, and `upfront` is the premium.
     """
 
-    model_keys: ClassVar[tuple[str, ...]] = ("volatility",)
+    risk_keys: ClassVar[tuple[str, ...]] = ("volatility",)
 
     expiry: When = parameter(doc="When it can be exercised: years, a tenor or a date.")
     right: Literal["payer", "receiver"] = parameter(doc="A payer may buy protection, and a receiver sell it.")
@@ -91,7 +91,7 @@ class IndexOption(Product):
     def profile(self, model: Model, times: Array) -> Profile:
         raise LossgridError("an option has no expected loss of its own. Ask the index for its profile.")
 
-    def marked(self, model: Model) -> Self:
+    def with_implied_keys(self, model: Model) -> Self:
         volatility = self.price(model).details["volatility"] if self.volatility is None else self.volatility
         return attrs.evolve(self, volatility=volatility, quote=None)
 
@@ -127,16 +127,8 @@ class IndexOption(Product):
         if self.quote is not None:
             implied = details["implied_volatility"] = self._implied(premium, self.quote.upfront or 0.0)
         details["volatility"] = volatility = (implied or 0.0) if self.volatility is None else self.volatility
-        upfront, outstanding = premium(volatility), _pool.outstanding(model)
-        held = self.position(outstanding)
-        return Price(
-            upfront=upfront,
-            outstanding=outstanding,
-            clean_value=held and held * upfront,
-            cash_value=held and held * upfront,
-            error=states.error,
-            details=details,
-        )
+        outstanding = _pool.outstanding(model)
+        return Price(upfront=premium(volatility), outstanding=outstanding, error=states.error, details=details)
 
     def _strike_upfront(self, flat: FlatValues) -> float:
         if self.strike_spread is None:

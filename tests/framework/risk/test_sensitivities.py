@@ -251,3 +251,15 @@ def test_a_remote_name_under_a_steep_link_keeps_its_sensitivity():
     ladder = {str(low): Tranche(attachment=low, detachment=low + 0.5, maturity=0.5) for low in (0, 0.5)}
     found = column(Product.sensitivities(ladder, model, ["spread"]), "spread", "#1")
     assert found.mean() == pytest.approx(1e-4 * 0.5 / 12, rel=1e-3)
+
+
+def test_a_product_that_makes_its_own_price_gets_amounts_in_currency():
+    @attrs.frozen(kw_only=True)
+    class Fixed(Tranche):
+        @classmethod
+        def price_all(cls, products, model):
+            return [lossgrid.Price(upfront=0.25, accrued=0.05, outstanding=0.5) for _ in products]
+
+    product = Fixed(attachment=0, detachment=1, maturity=1, notional=80, side="seller")
+    price = product.price(Model(Portfolio(size=2, hazard=0.1, recovery=0.4), OneFactor(Gaussian(loading=0.5))))
+    assert (price.clean_value, price.cash_value) == pytest.approx((-10, -8))
