@@ -116,7 +116,7 @@ def _fit(task: _Task | str) -> Row:
             fitting = Fitting(task.problem)
             if not (warm := _warm_start_holds(fitting, task)):
                 fitting.search()
-            figures = fitting.outcome(with_reach=not warm)
+            figures = fitting.outcome(thorough=not warm)
     except LossgridError as error:
         return {"refusal": str(error)}
     of_prices = [price.diagnostics for price in fitting.best.trial.prices.values()]

@@ -1,6 +1,7 @@
 """One calibration, and an account of how it went."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from lossgrid.calibration.reach import unreachable
 from lossgrid.calibration.search import Found, explore, polish
 from lossgrid.price import Price
 from lossgrid.quote import Quote
+
+# A part of a key's range, and a change in upfront: a thousandth of a basis point.
+_FAR, _NO_CHANGE = 0.4, 1e-7
 
 
 class Fitting:
@@ -46,7 +50,7 @@ class Fitting:
         """Take a fit that was found elsewhere."""
         self._found.append(Found(self._exact.at(point), converged))
 
-    def outcome(self, *, with_reach: bool = True) -> dict[str, Any]:
+    def outcome(self, *, thorough: bool = True) -> dict[str, Any]:
         """The figures under ``calibration``. Whatever should give pause is also a warning."""
         trial, quotes = self.best.trial, self._exact.quotes
         parameters = self._space.parameters(trial.point)
@@ -59,13 +63,26 @@ class Fitting:
             "converged": self.best.converged,
             "at_bound": [path for each, (path, value) in pairs if each.at_bound(value)],
             "inside_bid_ask": {name: _inside(quote, trial.prices[name]) for name, quote in quotes.items()},
-            "unreachable": unreachable(self._rough, self._exact, trial) if with_reach else {},
+            "unreachable": unreachable(self._rough, self._exact, trial) if thorough else {},
             "evaluations": len(self._rough.trials) + len(self._exact.trials),
         }
         if refusals:
             accuracy.warn(f"The fit passed over trial points that the model refuses, such as: {refusals[0]}")
         self._warn(figures, trial)
+        for path in self._idle(trial) if thorough else ():
+            accuracy.warn(
+                f"No quote responds to {path}, so its fitted value means nothing. "
+                "Quote a product that depends on it, or give it a value."
+            )
         return figures
+
+    def _idle(self, trial: Trial) -> Iterator[str]:
+        """The keys that can move far without moving any error."""
+        for path, part in zip(self._space.parameters(trial.point), self._space.slices, strict=True):
+            point = trial.point.copy()
+            point[part] += np.where(point[part] < 0.5, _FAR, -_FAR)
+            if np.abs(self._exact.at(point).errors - trial.errors).max() < _NO_CHANGE:
+                yield path
 
     def _warn(self, figures: dict[str, Any], trial: Trial) -> None:
         if not figures["converged"]:

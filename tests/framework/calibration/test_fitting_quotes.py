@@ -267,3 +267,18 @@ def test_loading_imports_no_compiler_or_optimiser():
         f"import sys, lossgrid; [*map(lossgrid.load, {specs})]; print({{'numba', 'scipy.optimize'}} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    "product",
+    [
+        {"type": "index"},
+        # Its implied volatility absorbs the quote at any loading.
+        {"type": "index_option", "expiry": 0.5, "right": "payer", "strike_spread": 0.009},
+    ],
+)
+def test_a_key_that_no_quote_responds_to_is_a_warning(deal, product):
+    products = {"only": product | {"maturity": 5, "coupon": 0.007, "quote": {"upfront": 0.004}}}
+    spec = deal({"copula": {"type": "gaussian", "loading": {"fit": [0, 0.9]}}}) | {"products": products}
+    warnings = lossgrid.load(spec).run().diagnostics.warnings
+    assert any("No quote responds to model.copula.loading" in text for text in warnings)
