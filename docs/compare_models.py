@@ -5,7 +5,21 @@ from pathlib import Path
 import lossgrid
 
 SPECS = Path(__file__).parent.parent / "specs"
-DATES = {"2007": "implied-correlations.toml", "2008": "implied-copula.toml", "2025": "itraxx-s42.toml"}
+# Hull, Options, Futures, and Other Derivatives, table 25.6, on the tranches of the spec for 2008.
+JANUARY_2009 = {
+    "portfolio.spread": "165bp",
+    "products.t0_3.quote.upfront": "64.28%",
+    "products.t3_6.quote.spread": "1185.63bp",
+    "products.t6_9.quote.spread": "606.69bp",
+    "products.t9_12.quote.spread": "315.63bp",
+    "products.t12_22.quote.spread": "97.13bp",
+}
+DATES = {
+    "2007": ("implied-correlations.toml", {}),
+    "2008": ("implied-copula.toml", {}),
+    "2009": ("implied-copula.toml", JANUARY_2009),
+    "2025": ("itraxx-s42.toml", {}),
+}
 RECOVERIES = (0, 0.4)
 
 GAUSSIAN = {"type": "gaussian", "loading": {"fit": [0, 0.999]}}
@@ -18,8 +32,9 @@ MODELS = {
 }
 
 
-def cell(model: dict[str, object], spec: str, recovery: float) -> str:
-    changes = {"model": model, "portfolio.recovery": recovery, "analyses": {}}
+def cell(model: dict[str, object], date: str, recovery: float) -> str:
+    spec, quotes = DATES[date]
+    changes = quotes | {"model": model, "portfolio.recovery": recovery, "analyses": {}}
     fit = lossgrid.load(SPECS / spec, changes).run().calibration
     assert fit is not None
     return f"{1e4 * fit['rmse']:.1f}" + ("" if fit["converged"] else " (not converged)")
@@ -30,6 +45,4 @@ if __name__ == "__main__":
     print("| Model |", " | ".join(f"{date}, R = {recovery:.0%}" for date, recovery in cases), "|")
     print("|---|" + "--:|" * len(cases))
     for name, model in MODELS.items():
-        print(
-            f"| {name} |", " | ".join(cell(model, DATES[date], recovery) for date, recovery in cases), "|", flush=True
-        )
+        print(f"| {name} |", " | ".join(cell(model, date, recovery) for date, recovery in cases), "|", flush=True)

@@ -131,3 +131,6 @@ def test_crossover_options_near_the_money():
     # The same file's figures under the ISDA model.
     assert 1e8 * price.details["forward_upfront"] == pytest.approx(-7201983, rel=2e-4)
     assert 1e4 * price.details["forward_spread"] == pytest.approx(327.386, abs=0.02)
+    # That spread and that upfront are one strike, so they test the conversion alone.
+    at_forward = IndexOption(**terms, right="payer", strike_spread=0.0327386302, method="mean_loss").price(model)
+    assert at_forward.details["strike_upfront"] == pytest.approx(-0.0720198334, abs=1e-6)
