@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -16,6 +16,7 @@ from lossgrid.spec.changes import with_change
 from lossgrid.spec.deal import Deal, Tree
 from lossgrid.spec.paths import KeyPath
 from lossgrid.tables import Column, Table, TableSource
+from lossgrid.tables.request import flattened_columns
 from lossgrid.terms import When
 from lossgrid.terms.convert import keys_of
 from lossgrid.terms.values import Stated
@@ -58,7 +59,7 @@ class History(TableSource):
 
     def days(self, tree: Tree) -> list[Day]:
         """In order of date. Rows whose date cannot be read come last."""
-        chosen = dict(_flattened(self.columns))
+        chosen = dict(flattened_columns(self.columns))
         date_column = chosen.pop("date", chosen.get("market.date"))
         keys = {key: self._path(key, tree) for key in chosen}
         # A dated spec moves with the day, as does any key that is given the date's column.
@@ -93,14 +94,6 @@ class History(TableSource):
             if is_mark(paths.value_at(tree, path)):
                 raise LossgridError("this key is fitted. Remove its column, or its `fit`.")
             return path
-
-
-def _flattened(columns: Mapping[str, Any]) -> Iterator[tuple[str, str | int]]:
-    for key, value in columns.items():
-        if isinstance(value, Mapping):
-            yield from ((f"{key}.{inner}", choice) for inner, choice in value.items())
-        else:
-            yield key, value
 
 
 def _is_quote(path: KeyPath) -> bool:
