@@ -33,7 +33,7 @@ def sections(results: "Results") -> dict[str, list[Table]]:
         "Analyses": [
             table for name, figures in results.analyses.items() for table in _analysis(name, deal, dict(figures))
         ],
-        "Scenarios": stresses.tables(results.scenarios) if results.scenarios else [],
+        "Scenarios": stresses.tables(results.scenarios, results.analyses) if results.scenarios else [],
     }
 
 

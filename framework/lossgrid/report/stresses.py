@@ -10,12 +10,12 @@ from lossgrid.arrays import Array
 from lossgrid.report import plots
 from lossgrid.report.laws import MEASURES
 from lossgrid.report.table import MOST_ROWS, Column, Table, field, largest
-from lossgrid.report.units import FIELD_UNITS, UNDEFINED, Unit, cells
+from lossgrid.report.units import FIELD_UNITS, UNDEFINED, Unit, cell, cells
 
 _MOST_BARS = 12
 
 
-def tables(scenarios: Mapping[str, Any]) -> list[Table]:
+def tables(scenarios: Mapping[str, Any], analyses: Mapping[str, Mapping[str, Any]]) -> list[Table]:
     """One tidy table holds everything. A reader sees a table for each item, with a row for each scenario."""
     rows = scenarios["rows"]
     columns = [Column(key, field(rows, key), "text") for key in ("scenario", "item", "measure")]
@@ -38,7 +38,10 @@ def tables(scenarios: Mapping[str, Any]) -> list[Table]:
         of_losses = all(key.partition(" ")[0] in MEASURES for key in measures)
         headings = {key: _heading(key) for key in _headlines(list(measures))}
         unit = "amount" if of_losses else "number"
-        found.append(_beside_base(item, item.partition(".")[2], measures, headings, unit, named, of_losses))
+        what = item.partition(".")[2]
+        if (level := analyses[what].get("level")) is not None:
+            what += f", at {cell(level, 'level')}"
+        found.append(_beside_base(item, what, measures, headings, unit, named, of_losses))
     if failed := scenarios["failed"]:
         columns = [Column("scenario", list(failed), "text", "Scenario"), Column("cause", [*failed.values()], "text")]
         found.append(Table(name="scenarios.failed", title="Scenarios that were not run", columns=columns))

@@ -250,3 +250,9 @@ def test_a_distribution_and_a_price_display_alone(stressed):
     assert f"{law.mean:,.0f}" in values.distribution_html(law)
     assert f"{price.upfront:.3%}" in values.price_html(price)
     assert values.plot_distribution(law, ["95%"], new_axes()).lines[1].get_xdata()[0] == law.var(0.95)
+
+
+def test_scenarios_of_contributions_state_their_level():
+    spec = {"portfolio": SPEC["portfolio"], "model": {"copula": {"type": "independence"}}}
+    spec |= {"analyses": {"who": SPEC["analyses"]["who"]}, "scenarios": {"up": {"scale": {"portfolio.hazard": 2}}}}
+    assert "Scenarios: who, at 99%" in repr(lossgrid.load(spec).run())
