@@ -143,3 +143,12 @@ def test_sobol_points_follow_the_evidence(in_regimes):
         exact, sampled = law(SAME_BY_BLOCKS), law(MATRIX, max_nodes=8192)
     assert np.abs(np.cumsum(sampled.pmf - exact.pmf)).max() <= sampled.diagnostics.error < 5e-3
     assert abs(sampled.es(0.9) - exact.es(0.9)) <= sampled.errors(0.9)["es"]
+
+
+def test_hundreds_of_factors_match_the_same_model_on_one():
+    book = Portfolio(frame={"sector": [str(1 + i) for i in range(200)]}, pd=0.01, lgd=1)
+    matrix = Sectors(copula=LINK, sector_correlation=(0.4 + 0.6 * np.eye(200)).tolist())
+    # With one name in each sector, only the sectors' common part ties the names.
+    exact = Model(book, OneFactor(Gaussian(correlation=0.4 * 0.49))).loss_distribution(1)
+    sampled = Model(book, matrix, Auto(tolerance=0.02)).loss_distribution(1)
+    assert np.abs(np.cumsum(sampled.pmf - exact.pmf)).max() <= sampled.diagnostics.error

@@ -111,12 +111,12 @@ def _integrate(
 
     work = _work(total, integrand.needed) * (150 if assembly.blocked else 1)
     mapper = node_mapper(engine.threads, large=total.groups >= 1000 and work > _WORTH_SENDING)
-    product_nodes = 80 ** (factors - 1) * (80 + 10 * math.sqrt(total.names))
+    product_nodes = 80 ** (factors - 1) * (80 + 10 * math.sqrt(total.names)) if factors <= 3 else math.inf
     if engine.max_nodes:
         affordable = product_nodes <= engine.max_nodes
     else:
         affordable = product_nodes * work * cases <= _PRODUCT_RULE_WORK
-    product = affordable and (factors == 2 or (factors == 3 and engine.tolerance < 1e-5))
+    product = affordable and (factors == 2 or engine.tolerance < 1e-5)
     if factors == 1 or (product if points is None else not points):
         most_nodes = engine.max_nodes or _ADAPTIVE_NODES
         plan = nesting.Plan(factors=factors, blocked=assembly.blocked, tolerance=tolerance, most_nodes=most_nodes)
