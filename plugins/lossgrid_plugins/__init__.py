@@ -14,12 +14,7 @@ from lossgrid_plugins.copulas import (
 )
 from lossgrid_plugins.engines import DFT, Auto, MonteCarlo, Recursion
 from lossgrid_plugins.losses import BetaBinomial, Constant, Discrete, Krekel
-from lossgrid_plugins.products.base_correlation import BaseCorrelationTranche
-from lossgrid_plugins.products.cdo_squared import CDOSquared
-from lossgrid_plugins.products.index import Index
-from lossgrid_plugins.products.index_option import IndexOption
-from lossgrid_plugins.products.nth_to_default import NthToDefault
-from lossgrid_plugins.products.tranche import Tranche
+from lossgrid_plugins.products import BaseCorrelationTranche, CDOSquared, Index, IndexOption, NthToDefault, Tranche
 from lossgrid_plugins.structures import MultivariateT, OneFactor, Regimes, Sectors, Vine
 
 __all__ = [

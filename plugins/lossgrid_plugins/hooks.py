@@ -1,46 +1,36 @@
-"""The entry point of the built-ins. A module offers its types in a table called TYPES."""
+"""The entry point of the built-ins."""
 
-import importlib
-import pkgutil
+from collections.abc import Mapping
 
 import lossgrid
 from lossgrid_plugins import analyses, copulas, engines, losses, products, structures
 
 
-def _offered(package: object) -> dict[str, type]:
-    found = dict(getattr(package, "TYPES", {}))
-    if not found:
-        for module in pkgutil.iter_modules(package.__path__):  # type: ignore[attr-defined]
-            if not module.name.startswith("_"):
-                found |= getattr(importlib.import_module(f"{package.__name__}.{module.name}"), "TYPES", {})  # type: ignore[attr-defined]
-    return found
+@lossgrid.hookimpl
+def lossgrid_copulas() -> Mapping[str, type]:
+    return copulas.TYPES
 
 
 @lossgrid.hookimpl
-def lossgrid_copulas() -> dict[str, type]:
-    return _offered(copulas)
+def lossgrid_structures() -> Mapping[str, type]:
+    return structures.TYPES
 
 
 @lossgrid.hookimpl
-def lossgrid_structures() -> dict[str, type]:
-    return _offered(structures)
+def lossgrid_loss_laws() -> Mapping[str, type]:
+    return losses.TYPES
 
 
 @lossgrid.hookimpl
-def lossgrid_loss_laws() -> dict[str, type]:
-    return _offered(losses)
+def lossgrid_engines() -> Mapping[str, type]:
+    return engines.TYPES
 
 
 @lossgrid.hookimpl
-def lossgrid_engines() -> dict[str, type]:
-    return _offered(engines)
+def lossgrid_products() -> Mapping[str, type]:
+    return products.TYPES
 
 
 @lossgrid.hookimpl
-def lossgrid_products() -> dict[str, type]:
-    return _offered(products)
-
-
-@lossgrid.hookimpl
-def lossgrid_analyses() -> dict[str, type]:
-    return _offered(analyses)
+def lossgrid_analyses() -> Mapping[str, type]:
+    return analyses.TYPES

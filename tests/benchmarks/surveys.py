@@ -75,7 +75,8 @@ def peak():
     matrix, engine = np.full((6, 16), 0.1), Recursion()
     alone, recursion = race(ours(lambda: multiply_adds(matrix, 10**5)), ours(lambda: engine.add_up(losses)))
     best, reached = 6 * 16 * 1e5 / alone / 1e9, operations / recursion / 1e9
-    yield f"Multiply-adds a nanosecond on one core: {best:.1f} at the peak, {reached:.1f} ({reached / best:.0%}) in the recursion."
+    rates = f"{best:.1f} at the peak, and {reached:.1f} ({reached / best:.0%}) in the recursion"
+    yield f"Multiply-adds a nanosecond on one core: {rates}."
 
 
 def support_plot(path):

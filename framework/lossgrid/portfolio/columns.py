@@ -62,8 +62,8 @@ class Columns:
         """Refuse if any row is marked, naming the first few."""
         if rows.any():
             wrong = np.flatnonzero(rows)
-            more = f" and {len(wrong) - 10} more" if len(wrong) > 10 else ""
-            places = "; ".join(self.place(int(row)) for row in wrong[:10])
+            more = f" and {len(wrong) - 4:,} more" if len(wrong) > 4 else ""
+            places = "; ".join(self.place(int(row)) for row in wrong[:4])
             raise LossgridError(f"{places}{more}: {message}" if places else message)
 
     def fill(self, defaults: Name) -> list[str]:

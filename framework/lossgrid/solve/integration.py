@@ -24,6 +24,7 @@ _ADAPTIVE_NODES = 2**18
 # Budgets of work, in the rough nanoseconds of `_work`. They keep the choice of rule the same on any machine.
 _PRODUCT_RULE_WORK = 4e10
 _SOBOL_WORK = 5e9
+_FEWEST_POINTS, _MOST_POINTS = 2**12, 2**18
 _WORTH_SENDING = 2e5
 # Per-name figures are derivatives, which are rougher than prices and are not needed to as many digits.
 BY_NAME_SLACK = 100
@@ -94,6 +95,14 @@ def _work(total: Total, size: int) -> float:
     return sum(100 + groups * (3 + 0.2 * min(band, 2e6 / groups + 100)) + 4 * band for groups, band in bands)
 
 
+def _product_nodes(assembly: Assembly, conditioned: bool) -> float:
+    """Roughly the nodes of nested rules. Only the innermost follows the pool's size, and evidence needs panels."""
+    if assembly.factors > 3:
+        return math.inf
+    each = 90 if conditioned else 56
+    return each**assembly.factors * (1 if assembly.blocked else 1 + math.sqrt(assembly.total.names) / 12)
+
+
 def _integrate(
     question: Question,
     assembly: Assembly,
@@ -111,11 +120,11 @@ def _integrate(
 
     work = _work(total, integrand.needed) * (150 if assembly.blocked else 1)
     mapper = node_mapper(engine.threads, large=total.groups >= 1000 and work > _WORTH_SENDING)
-    product_nodes = 80 ** (factors - 1) * (80 + 10 * math.sqrt(total.names)) if factors <= 3 else math.inf
+    product_nodes = _product_nodes(assembly, question.evidence is not None)
     if engine.max_nodes:
         affordable = product_nodes <= engine.max_nodes
     else:
-        affordable = product_nodes * work * cases <= _PRODUCT_RULE_WORK
+        affordable = product_nodes <= max(_PRODUCT_RULE_WORK / (work * cases), _FEWEST_POINTS)
     product = affordable and (factors == 2 or engine.tolerance < 1e-5)
     if factors == 1 or (product if points is None else not points):
         most_nodes = engine.max_nodes or _ADAPTIVE_NODES
@@ -127,7 +136,9 @@ def _integrate(
         cases,
         *aim(assembly, cases),
         tolerance=0 if points else tolerance,
-        most_nodes=points or engine.max_nodes or int(np.clip(_SOBOL_WORK / (work * cases), 2**12, 2**18)),
+        most_nodes=points
+        or engine.max_nodes
+        or int(np.clip(_SOBOL_WORK / (work * cases), _FEWEST_POINTS, _MOST_POINTS)),
         seed=engine.seed + branch,
         mapper=mapper,
     )

@@ -98,6 +98,9 @@ def _parse_json(text: str, name: str) -> Any:
         for key, value in pairs:
             if key in entries:
                 raise LossgridError(f"{name}: the key {shown(key)} is given twice in one table. Remove one.")
+            if value is None:
+                # Taking it for an absent key would turn a failed export, such as of a rate, into a default.
+                raise LossgridError(f"{name}: the key {shown(key)} is null. Give its value, or remove it.")
             entries[key] = value
         return entries
 

@@ -42,6 +42,3 @@ def _summed(labels: Sequence[str], index: Array, shares: Mapping[str, Array]) ->
     if (index < 0).any():
         labels, index = [*labels, "(none)"], np.where(index < 0, len(labels), index)
     return _labelled(labels, {measure: np.bincount(index, values, len(labels)) for measure, values in shares.items()})
-
-
-TYPES = {"contributions": Contributions}

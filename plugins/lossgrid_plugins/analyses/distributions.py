@@ -90,11 +90,3 @@ class JointDefaultProbability(Analysis):
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         figures = {"probability": model.joint_default_probability(self.times)}
         return figures | ({"density": model.joint_default_density(self.times)} if self.density else {})
-
-
-TYPES = {
-    "loss_distribution": LossDistribution,
-    "default_count": DefaultCount,
-    "joint_distribution": JointDistribution,
-    "joint_default_probability": JointDefaultProbability,
-}

@@ -113,6 +113,3 @@ def _arbitrage(model: Model, ladder: Mapping[str, Tranche], curve: Mapping[float
     strikes = [0.0, *inner.round(12).tolist(), 1.0]
     points = list(zip(strikes, np.interp(strikes, knots, list(curve.values())).tolist(), strict=True))
     return list(arbitrage(model, next(iter(ladder.values())).schedule(model.market).times[-1], points))
-
-
-TYPES = {"implied_correlation": ImpliedCorrelation}

@@ -58,6 +58,3 @@ class RecoveryFit(TableSource, Analysis):
                 f"{1 - self.high:g} to {1 - self.low:g}. Set clip = true to count it at the nearer end."
             )
         return values[~blank]
-
-
-TYPES = {"recovery_fit": RecoveryFit}

@@ -35,6 +35,3 @@ class Sensitivities(Analysis):
         figures = Product.sensitivities(chosen, model, self.measures)
         amounts = {name: own.pop("in_currency") for name, own in figures.items() if "in_currency" in own}
         return {"by_product": figures} | ({"in_currency": amounts} if amounts else {})
-
-
-TYPES = {"sensitivities": Sensitivities}

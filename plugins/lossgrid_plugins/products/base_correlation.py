@@ -77,6 +77,3 @@ class BaseCorrelationTranche(Product):
         yield from arbitrage(model, self.schedule(model.market).times[-1], points)
         if (np.diff(profile.loss) < -2 * np.max(profile.error) - 1e-12).any():
             yield "its expected loss falls with time"
-
-
-TYPES = {"base_correlation_tranche": BaseCorrelationTranche}

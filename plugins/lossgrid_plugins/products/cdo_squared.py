@@ -80,6 +80,3 @@ class CDOSquared(Product):
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         pools, layer = self._strikes(model)
         return model.loss_distribution(horizon, pools=pools).layer(*layer)
-
-
-TYPES = {"cdo_squared": CDOSquared}

@@ -57,6 +57,3 @@ def _profile(model: Model, loss: Array, written_down: Array) -> Profile:
         error=model.engine.tolerance if _pool.needs_factors(model) else 0.0,
         outstanding=_pool.outstanding(model),
     )
-
-
-TYPES = {"index": Index}

@@ -175,6 +175,3 @@ def _joint_states(model: Model, expiry: float) -> _States:
         surviving=1 - counts / model.names.counts.sum(),
         error=joint.diagnostics.error,
     )
-
-
-TYPES = {"index_option": IndexOption}

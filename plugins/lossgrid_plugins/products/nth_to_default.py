@@ -42,6 +42,3 @@ class NthToDefault(Product):
             (triggered,) = layer_changes(model, moved, each.schedule(model.market).times, payout.layers, of="count")
             effects.append(upfront_changes(each, model, payout.common * triggered, triggered))
         return np.array(effects)
-
-
-TYPES = {"nth_to_default": NthToDefault}

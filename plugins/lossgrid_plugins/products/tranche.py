@@ -92,6 +92,3 @@ class Tranche(Product):
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         return model.loss_distribution(horizon).layer(*self._layers(model)[0])
-
-
-TYPES = {"tranche": Tranche}

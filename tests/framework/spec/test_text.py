@@ -78,3 +78,9 @@ def test_only_refusals_escape(read, text, start, piece):
         assert isinstance(read("a", text.encode()[:start] + piece + text.encode()[start + 2 :]), dict)
     except LossgridError as refusal:
         assert str(refusal).startswith("a")
+
+
+def test_null_in_json_is_refused_rather_than_taken_for_a_default(tmp_path):
+    (tmp_path / "spec.json").write_text('{"market": {"rate": null}}')
+    with pytest.raises(LossgridError, match="'rate' is null"):
+        read_spec(tmp_path / "spec.json")
