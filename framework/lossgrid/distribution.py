@@ -27,7 +27,7 @@ def checked_level(level: float | str) -> float:
     return number
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, repr=False)
 class Distribution:
     """The law of a loss, or of a number of defaults."""
 
@@ -39,6 +39,10 @@ class Distribution:
     _deviations: Array | None = attrs.field(default=None, repr=False)
     # If losses were split between grid points: the variance this adds, for each unit of loss and at most.
     _rounding: tuple[float, float] = attrs.field(default=(0.0, 0.0), repr=False)
+
+    def __repr__(self) -> str:
+        figures = f"mean {self.mean:.6g}, std {self.std:.6g}, error {self.diagnostics.error:.1e}"
+        return f"<Distribution: {len(self.pmf):,} outcomes, {figures}>"
 
     @functools.cached_property
     def mean(self) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from lossgrid import accuracy, registry
 from lossgrid.arrays import Array
 from lossgrid.distribution import Distribution
-from lossgrid.errors import LossgridError, inside
+from lossgrid.errors import LossgridError, inside, shown
 from lossgrid.market import Market, Schedule
 from lossgrid.model import Model
 from lossgrid.price import Price
@@ -70,6 +70,8 @@ class Product(Terms):
 
     def price(self, model: Model, market: Market | None = None) -> Price:
         """The price in `market`, or else in the model's own."""
+        if not isinstance(model, Model):
+            raise LossgridError(f"{shown(model)} is not a Model. Make one like Model(portfolio, structure).", "model")
         if market is not None and market != model.market:
             model = model.replace(market=market)
         self.check(model)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lossgrid import accuracy, limits
 from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError
+from lossgrid.errors import LossgridError, shown
 from lossgrid.figures.checks import diagnose, estimate_law, rounding
 from lossgrid.portfolio.grid import noise_gain
 from lossgrid.quadrature.integrand import HEAD, MASS, MEAN
@@ -35,9 +35,12 @@ class Expected:
 
 
 def _checked(layers: Layers) -> tuple[tuple[float, float], ...]:
-    checked = tuple((float(low), float(high)) for low, high in layers)
+    try:
+        checked = tuple((float(low), float(high)) for low, high in layers)
+    except (TypeError, ValueError):
+        checked = ()
     if not checked or not all(0 <= low < high < math.inf for low, high in checked):
-        raise LossgridError(f"{list(layers)} are not all layers. Give (low, high) with 0 ≤ low < high.", "layers")
+        raise LossgridError(f"{shown(layers)} are not all layers. Give (low, high) with 0 ≤ low < high.", "layers")
     return checked
 
 

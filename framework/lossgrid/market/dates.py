@@ -69,7 +69,7 @@ def following(day: datetime.date, holidays: Container[datetime.date]) -> datetim
 def moved_roll_days(months: Array, holidays: Sequence[datetime.date]) -> Array:
     """The 20th of each `month_number`, moved to the following business day."""
     firsts = (months - _NUMPY_EPOCH).astype("datetime64[M]").astype("datetime64[D]")
-    return np.busday_offset(firsts + (ROLL_DAY - 1), 0, roll="following", holidays=holidays)
+    return np.busday_offset(firsts + np.timedelta64(ROLL_DAY - 1, "D"), 0, roll="following", holidays=holidays)
 
 
 def cash_settlement(trade: datetime.date, holidays: Container[datetime.date]) -> datetime.date:

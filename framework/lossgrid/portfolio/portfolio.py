@@ -43,7 +43,7 @@ class IndexQuotes(Terms):
             raise LossgridError("upfronts need their coupon. Add it.", "coupon")
 
 
-@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True, repr=False)
 class Portfolio(TableSource, Name):
     """Names from `size`, `names`, a `file` or a `frame`. A name's key set here is the default for all."""
 
@@ -75,6 +75,10 @@ class Portfolio(TableSource, Name):
                     adjustment.apply(rows, self.ratings or {})
         object.__setattr__(self, "holdings", holdings(rows, self.ratings, from_table))
         object.__setattr__(self, "notes", accuracy.merged(found).warnings)
+
+    def __repr__(self) -> str:
+        names = self.holdings.names
+        return f"<Portfolio: {names.counts.sum():,} live names, notional {self.total_notional:,.10g}>"
 
     @classmethod
     def homogeneous(cls, size: int, **keys: Any) -> "Portfolio":

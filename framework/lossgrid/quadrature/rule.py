@@ -18,7 +18,7 @@ def _weights(nodes: Array) -> Array:
 
 
 def _rule() -> tuple[Array, Array]:
-    lobatto = np.r_[-1, legendre.Legendre.basis(_LOBATTO - 1).deriv().roots(), 1]
+    lobatto = np.r_[-1, legendre.Legendre.basis(_LOBATTO - 1).deriv().roots().real, 1]
     # The added nodes are the roots of the polynomial orthogonal, against the Lobatto one, to all lower degrees.
     x, w = legendre.leggauss(2 * _LOBATTO)
     basis = legendre.legvander(x, _LOBATTO - 1)

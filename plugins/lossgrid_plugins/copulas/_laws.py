@@ -141,7 +141,7 @@ def _reach(log_odds: Callable[[Array], Array], bound: float) -> float:
 def _lobatto_rule() -> tuple[Array, Array]:
     """Nodes and weights on [0, 1]. They include the ends, so that no step can hide beside one."""
     legendre = np.polynomial.Legendre.basis(11)
-    nodes = np.concatenate([[-1], legendre.deriv().roots(), [1]])
+    nodes = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
     return (nodes + 1) / 2, 1 / (11 * 12 * legendre(nodes) ** 2)
 
 

@@ -6,7 +6,7 @@ import pytest
 import lossgrid
 from lossgrid import LossgridError, Portfolio
 from lossgrid.portfolio import grid
-from lossgrid_plugins import Gaussian, OneFactor
+from lossgrid_plugins import Gaussian, OneFactor, Tranche
 
 
 def model(portfolio):
@@ -100,3 +100,17 @@ def test_a_grid_past_the_limit_is_refused_before_it_is_made():
         model(Portfolio(size=125, pd=0.1, lgd=1, loss_unit=1e-12)).loss_distribution(1)
     with pytest.raises(LossgridError, match="grid points exceed"):
         model(Portfolio(size=10_000, pd=0.1, lgd=1)).joint_distribution(1)
+
+
+def test_a_portfolio_and_its_law_print_briefly():
+    pool = Portfolio.homogeneous(125, pd=0.02, lgd=1)
+    assert repr(pool) == "<Portfolio: 125 live names, notional 125>"
+    assert repr(model(pool).loss_distribution(1)).startswith("<Distribution: 126 outcomes, mean 2.5, std ")
+
+
+def test_a_portfolio_is_not_taken_for_a_model():
+    pool = Portfolio.homogeneous(125, pd=0.02, lgd=1)
+    with pytest.raises(LossgridError, match="is not a Model"):
+        Tranche(attachment=0, detachment=1, maturity=1).price(pool)
+    with pytest.raises(LossgridError, match="not all layers"):
+        model(pool).expected_layers([1], [0, 1])
