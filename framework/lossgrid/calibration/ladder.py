@@ -10,7 +10,7 @@ from lossgrid.calibration.search import Found
 _PENALTIES = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 # A stage ends when a step gains less than this fraction. The first two only prepare the rest.
 _EARLY_GAIN, _LEAST_GAIN = 0.5, 0.02
-_NEARLY, _MENDS, _LEAST_DAMPING = 1.05, 3, 1e-6
+_NEARLY, _MENDS, _LEAST_DAMPING = 1.05, 10, 1e-6
 _STEP = 1e-7
 _SUM_WEIGHT = 1e3
 

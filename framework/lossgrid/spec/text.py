@@ -107,7 +107,9 @@ def _parse_json(text: str, name: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=table)
     except json.JSONDecodeError as error:
-        raise _syntax_error(text, name, error.lineno, error.colno, error.msg, _JSON_HINTS) from None
+        # From Python 3.13 the place given for a trailing comma is the comma, which need not look wrong by itself.
+        hints = (("", _JSON_HINTS[0][1]),) if "trailing comma" in error.msg else _JSON_HINTS
+        raise _syntax_error(text, name, error.lineno, error.colno, error.msg, hints) from None
 
 
 def _syntax_error(
