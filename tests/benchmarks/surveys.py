@@ -35,7 +35,7 @@ def peer_errors(peers):
         times = race(ours(w.ladder(link)), *(theirs(peer, "ladder", **arguments) for peer in peers), rounds=3)
         for row, answer, time in zip(rows, answers, times, strict=True):
             error = np.abs(answer["value"] - converged.expected_layers([answer["horizon"]], LAYERS).values[0]).max()
-            row += [shown(time), f"{1e4 * error:.2g}"]
+            row += [shown(time), f"{float(f'{1e4 * error:.2g}'):g}" if error > 1e-12 else "< 1e-8"]
     yield from (f"| {' | '.join(row)} |" for row in rows)
 
 
@@ -89,8 +89,11 @@ def support_plot(path):
     for ax, (title, structure) in zip(figure.subplots(1, 2, sharey=True), panels.items(), strict=True):
         own = sizes if title == "One factor" else sizes[:-1]
         pools = [lossgrid.Portfolio(frame={"pd": w.pool_arrays(size)[0]}, lgd=1) for size in own]
-        for engine, label, style in ((DFT(), "DFT", "o-"), (Recursion(), "Recursion", "s--"), (Auto(), "auto", "k:")):
-            times = [race(ours(w.law(pool, structure, engine), 0.1), rounds=2)[0] for pool in pools]
+        engines = DFT(), Recursion(), Auto()
+        table = [race(*(ours(w.law(pool, structure, engine), 0.1) for engine in engines)) for pool in pools]
+        for times, label, style in zip(
+            np.transpose(table), ("DFT", "Recursion", "auto"), ("o-", "s--", "k:"), strict=True
+        ):
             ax.loglog(own, times, style, label=label)
             yield f"{title}, {label}: " + ", ".join(
                 f"{size}: {shown(time)}" for size, time in zip(own, times, strict=True)
