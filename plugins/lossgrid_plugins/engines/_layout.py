@@ -40,6 +40,11 @@ def arrays(losses: ConditionalLosses) -> tuple[Array, ...]:
     return losses.q, losses.counts, losses.law, losses.starts, losses.steps, losses.chances
 
 
+def largest_steps(losses: ConditionalLosses) -> Array:
+    """The most that one default of each group can cost."""
+    return losses.steps[losses.starts[losses.law + 1] - 1]
+
+
 def scratch(rows: int, columns: int = LANES) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two. Untouched pages cost nothing."""
     raw = np.zeros(rows * columns + 8)

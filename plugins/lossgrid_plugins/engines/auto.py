@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine
-from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, TAIL
+from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, TAIL, largest_steps
 from lossgrid_plugins.engines.dft import DFT
 from lossgrid_plugins.engines.recursion import Recursion
 
@@ -53,7 +53,7 @@ def _survey(losses: ConditionalLosses) -> tuple[Array, Array]:
 def _recursion_work(losses: ConditionalLosses, width: float) -> tuple[Array, Array]:
     """For each group, the taps that it applies and the rows that it applies them to."""
     counts, atoms = losses.counts, np.diff(losses.starts)[losses.law]
-    largest = losses.steps[losses.starts[losses.law + 1] - 1].astype(float)
+    largest = largest_steps(losses).astype(float)
     # The band grows as names are added, like the root of their share of the variance.
     variances = counts * largest**2
     bands = width * np.sqrt((np.cumsum(variances) - variances / 2) / max(variances.sum(), 1))

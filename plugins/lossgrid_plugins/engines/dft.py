@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine
-from lossgrid_plugins.engines._layout import LANES, TAIL, arrays, filled, scratch, tiles, widened
+from lossgrid_plugins.engines._layout import LANES, TAIL, arrays, filled, largest_steps, scratch, tiles, widened
 
 # Vectors of nodes that share a period and a set of frequencies.
 _RUN = 4
@@ -41,7 +41,7 @@ class DFT(Engine):
         # A name's factor can be exactly zero only where q times a simple fraction is a half.
         losses = attrs.evolve(losses, q=losses.q * (1 - 2.0**-48))
         lows, highs = kernels.windows(*arrays(losses))
-        largest = losses.steps[losses.starts[losses.law + 1] - 1]
+        largest = largest_steps(losses)
         lows, highs = np.maximum(lows - largest.max(), 0), np.minimum(highs + largest.max(), largest @ losses.counts)
         lines = np.empty((len(payoffs), 2, len(lows)))
         for payoff, line in zip(payoffs, lines, strict=True):

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine, LossgridError
-from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, arrays, filled, scratch, tiles, widened
+from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, arrays, filled, largest_steps, scratch, tiles, widened
 
 # The most mass that trimming may drop at a node.
 _DROPPED = 5e-14
@@ -45,5 +45,5 @@ def _workspace(losses: ConditionalLosses) -> tuple[Array, Array, float]:
     taps = 1 + max(min(BINOMIAL_NAMES, losses.size), len(losses.steps) + 2 - len(losses.starts))
     room = scratch(taps + losses.size + 2 * kernels.MARGIN)
     # Each row is added once and so dropped at most once.
-    rows = 1 + int(losses.counts @ losses.steps[losses.starts[1:] - 1][losses.law])
+    rows = 1 + int(losses.counts @ largest_steps(losses))
     return room[taps:], room[:taps], _DROPPED / rows
