@@ -11,12 +11,12 @@ from typing import Any, Literal
 
 import attrs
 
-from lossgrid import limits, registry
-from lossgrid.run import Studies
+from lossgrid.core import limits, registry
+from lossgrid.core.parameters import When
+from lossgrid.core.parameters.convert import Key, is_interface, keys_of
 from lossgrid.spec import vocabulary
-from lossgrid.spec.deal import Deal
-from lossgrid.terms import When
-from lossgrid.terms.convert import Key, is_interface, keys_of
+from lossgrid.spec.run import Studies
+from lossgrid.studies.deal import Deal
 
 _WORDS = {
     float: "number",

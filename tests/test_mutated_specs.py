@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import lossgrid
-from lossgrid.report import formats
-from lossgrid.spec.paths import value_at, with_value
+from lossgrid.spec.report import formats
+from lossgrid.studies.paths import value_at, with_value
 
 SPECS = [tomllib.loads(path.read_text()) for path in sorted((Path(__file__).parent / "mutated").glob("*.toml"))]
 NUMBERS = [0, 1, -1, 2, 3, 0.5, 0.999999, 1e-300, 5e-324, 1e300, 10**30, 10**400, float("nan"), float("inf"), True]

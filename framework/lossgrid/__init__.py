@@ -3,28 +3,29 @@
 The names in ``__all__`` are the public API.
 """
 
-from lossgrid.accuracy import Diagnostics, warn
-from lossgrid.analysis import Analysis
-from lossgrid.arrays import Array
-from lossgrid.compiled import kernel
-from lossgrid.distribution import Distribution
-from lossgrid.errors import LossgridError, LossgridWarning
-from lossgrid.given import Given
+from lossgrid.core.accuracy import Diagnostics, warn
+from lossgrid.core.arrays import Array
+from lossgrid.core.compiled import kernel
+from lossgrid.core.errors import LossgridError, LossgridWarning
+from lossgrid.core.parameters import Number, Terms, When, parameter
 from lossgrid.hooks import hookimpl
+from lossgrid.interfaces.analysis import Analysis
 from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.engine import ConditionalLaws, ConditionalLosses, Engine
 from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.interfaces.names import Names
+from lossgrid.interfaces.product import Product, Profile
 from lossgrid.interfaces.structure import FactorStructure
+from lossgrid.io.readers import Column, TableSource
 from lossgrid.market import Market
-from lossgrid.model import Model
+from lossgrid.model.distribution import Distribution
+from lossgrid.model.given import Given
+from lossgrid.model.model import Model
 from lossgrid.portfolio.portfolio import Portfolio
-from lossgrid.price import Price
-from lossgrid.product import Product, Profile
-from lossgrid.results import Results
-from lossgrid.run import Spec, load
-from lossgrid.tables import Column, TableSource
-from lossgrid.terms import Terms, When, parameter
+from lossgrid.pricing.price import Price
+from lossgrid.spec.report import toolkit as report
+from lossgrid.spec.results import Results
+from lossgrid.spec.run import Spec, load
 
 __all__ = [
     "Analysis",
@@ -44,6 +45,7 @@ __all__ = [
     "Market",
     "Model",
     "Names",
+    "Number",
     "Portfolio",
     "Price",
     "Product",
@@ -57,5 +59,6 @@ __all__ = [
     "kernel",
     "load",
     "parameter",
+    "report",
     "warn",
 ]

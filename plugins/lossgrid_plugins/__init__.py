@@ -1,5 +1,14 @@
 """The built-in plugins. The names in ``__all__`` are public API."""
 
+from lossgrid_plugins.analyses.losses import (
+    Contributions,
+    DefaultCount,
+    JointDefaultProbability,
+    JointDistribution,
+    LossDistribution,
+)
+from lossgrid_plugins.analyses.market_data import RecoveryFit
+from lossgrid_plugins.analyses.trades import ImpliedCorrelation, Sensitivities
 from lossgrid_plugins.copulas import (
     Clayton,
     Frank,
@@ -15,6 +24,7 @@ from lossgrid_plugins.copulas import (
 from lossgrid_plugins.engines import DFT, Auto, MonteCarlo, Recursion
 from lossgrid_plugins.losses import BetaBinomial, Constant, Discrete, Krekel
 from lossgrid_plugins.products import BaseCorrelationTranche, CDOSquared, Index, IndexOption, NthToDefault, Tranche
+from lossgrid_plugins.products.cdo_squared import InnerTranche
 from lossgrid_plugins.structures import MultivariateT, OneFactor, Regimes, Sectors, Vine
 
 __all__ = [
@@ -25,25 +35,34 @@ __all__ = [
     "CDOSquared",
     "Clayton",
     "Constant",
+    "Contributions",
+    "DefaultCount",
     "Discrete",
     "Frank",
     "Gaussian",
     "Gumbel",
     "Implied",
+    "ImpliedCorrelation",
     "Independence",
     "Index",
     "IndexOption",
+    "InnerTranche",
     "Joe",
+    "JointDefaultProbability",
+    "JointDistribution",
     "Krekel",
     "LinearFactor",
+    "LossDistribution",
     "Mixture",
     "MonteCarlo",
     "MultivariateT",
     "NthToDefault",
     "OneFactor",
+    "RecoveryFit",
     "Recursion",
     "Regimes",
     "Sectors",
+    "Sensitivities",
     "StudentT",
     "Tranche",
     "Vine",

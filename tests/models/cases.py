@@ -1,7 +1,7 @@
 """A synthetic book of four unlike names, and every kind of structure to put it under."""
 
 import lossgrid
-from lossgrid.spec.deal import Deal
+from lossgrid.studies.deal import Deal
 
 
 def gaussian(loading):

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy import special
 
-from lossgrid import Given, LossgridError, Model, Portfolio, accuracy
-from lossgrid.quadrature import sobol
-from lossgrid.solve import giants
+from lossgrid import Given, LossgridError, Model, Portfolio
+from lossgrid.core import accuracy
+from lossgrid.numerics.conditional import large_exposures
+from lossgrid.numerics.quadrature import sobol
 from lossgrid_plugins import DFT, Auto, Gaussian, MonteCarlo, OneFactor, Recursion, Regimes, Sectors
 
 from .cases import MOVING_LOSS, ONE_FACTOR, SECTORS, build
@@ -93,7 +94,7 @@ def test_keeping_giants_apart_changes_nothing(engine, model, monkeypatch):
     names += [{"name": "G", "pd": 0.03, "notional": 400, "loss": MOVING_LOSS, "sector": "a"}]
     figures = []
     for shortest in (0, np.inf):
-        monkeypatch.setattr(giants, "_SHORTEST", shortest)
+        monkeypatch.setattr(large_exposures, "_SHORTEST", shortest)
         built = build(model, names, {"defaults": {"G": 0.5}}).replace(engine=engine(tolerance=1e-3))
         layers = [(0, 5), (203, 404)]
         figures.append([built.expected_layers([1], layers).values, built.layer_effects([1], layers, "slope")])

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from lossgrid.errors import LossgridError, shown
+from lossgrid.core.errors import LossgridError, shown
 
 _PAGES = (".html", ".htm")
 _NEVER_WRITTEN = (".xlsx", ".xls", ".ods", ".pdf", ".docx", ".png", ".parquet")

@@ -13,17 +13,17 @@ from typing import Any
 
 import click
 
-from lossgrid import registry
 from lossgrid.cli import arguments, console, examples
-from lossgrid.errors import LossgridError
-from lossgrid.execution.cluster import dask_executor
-from lossgrid.execution.store import write_atomically
-from lossgrid.report import formats
-from lossgrid.report.units import printable
-from lossgrid.results import Results
-from lossgrid.run import load
+from lossgrid.core import registry
+from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters.convert import keys_of
+from lossgrid.io.units import printable
+from lossgrid.numerics.execution.cluster import dask_executor
+from lossgrid.numerics.execution.store import write_atomically
 from lossgrid.spec import vocabulary
-from lossgrid.terms.convert import keys_of
+from lossgrid.spec.report import formats
+from lossgrid.spec.results import Results
+from lossgrid.spec.run import load
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _FILE = click.Path(path_type=Path, readable=False)
@@ -189,9 +189,9 @@ def _indented(text: str, spaces: int) -> str:
 @main.command()
 def schema() -> None:
     """Print the JSON Schema of specs, with the installed plugins."""
-    from lossgrid.run import Studies
-    from lossgrid.spec.deal import Deal
+    from lossgrid.spec.run import Studies
     from lossgrid.spec.schema import json_schema
+    from lossgrid.studies.deal import Deal
 
     console.show(json.dumps(json_schema(Deal, Studies), indent=2))
     for complaint in registry.installed().complaints():

@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from lossgrid.errors import LossgridError
-from lossgrid.report.units import printable
+from lossgrid.core.errors import LossgridError
+from lossgrid.io.units import printable
 
 _SECONDS_BEFORE_PROGRESS = 1.0
 _SECONDS_BETWEEN_LINES = 5.0

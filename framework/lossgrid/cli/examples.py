@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from lossgrid.cli.arguments import named_files, unwritable
-from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.core.errors import LossgridError, shown, suggestion
 from lossgrid.spec.text import read_spec
 
 DEFAULT = "itraxx-s42"

@@ -2,19 +2,40 @@
 
 import abc
 import functools
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.interfaces import copula_fallbacks, copula_tau
-from lossgrid.interfaces.copula_wrappers import wrap_methods
-from lossgrid.terms import Terms, parameter
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters import Number, Terms, parameter
+from lossgrid.core.parameters.convert import keys_of
+from lossgrid.interfaces.copula_methods import fallbacks, tau
+from lossgrid.interfaces.copula_methods.wrappers import wrap_methods
+
+if TYPE_CHECKING:
+
+    @attrs.frozen(kw_only=True)
+    class _TakesTau(Terms):
+        """Tells type checkers of `tau`, which is an argument of the constructor but is not kept."""
+
+        tau: Number | None = None
+else:
+    _TakesTau = Terms
+
+
+class Links(Protocol):
+    """A copula's functions for many names at once, where the first axis of `u` runs over the names."""
+
+    def h(self, u: Array, v: Array) -> Array: ...
+    def h_inverse(self, q: Array, v: Array) -> Array: ...
+    def density(self, u: Array, v: Array) -> Array: ...
+    def breakpoints(self, u: Array) -> Array: ...
 
 
 @attrs.frozen(kw_only=True)
-class Copula(Terms):
+class Copula(_TakesTau):
     """The joint law of a name's uniform U and a factor's uniform V. Low v is the bad state.
 
     A family defines `h`, and may replace any of the numerical fallbacks. It writes its formulas unrotated,
@@ -38,19 +59,19 @@ class Copula(Terms):
 
     def h_inverse(self, q: Array, v: Array) -> Array:
         """The u at which ``h(u, v)`` reaches q."""
-        return copula_fallbacks.h_inverse(self, q, v)
+        return fallbacks.h_inverse(self, q, v)
 
     def density(self, u: Array, v: Array) -> Array:
         """The joint density, which is the slope of `h` in u."""
-        return copula_fallbacks.density(self, u, v)
+        return fallbacks.density(self, u, v)
 
     def cdf(self, u: Array, v: Array) -> Array:
         """P(U ≤ u and V ≤ v)."""
-        return copula_fallbacks.cdf(self, u, v)
+        return fallbacks.cdf(self, u, v)
 
     def kendall_tau(self) -> float:
         """Kendall's rank correlation between U and V."""
-        return copula_fallbacks.kendall_tau(self)
+        return fallbacks.kendall_tau(self)
 
     def sample(self, size: int | tuple[int, ...], rng: np.random.Generator) -> tuple[Array, Array]:
         """Random pairs, as the arrays ``(u, v)``."""
@@ -64,13 +85,40 @@ class Copula(Terms):
         """
         return np.empty(0)
 
+    def with_loading(self, loading: float) -> "Copula":
+        """This copula for a name that has its own `loading`.
+
+        By default it replaces the key `loading`. Override it if the family's loading has another name.
+        """
+        keys = keys_of(type(self))
+        if "loading" not in keys:
+            raise LossgridError(
+                f"some names have their own loading, but a {type(self).__name__} copula has none. "
+                "Use a family with a loading, such as gaussian or t, or list the column in `portfolio.ignore`."
+            )
+        others = {key for keys in self.alternative_keys() if "loading" in keys for key in keys} & keys.keys()
+        changes: dict[str, Any] = dict.fromkeys(others) | {"loading": loading}
+        return attrs.evolve(self, **changes)
+
+    def with_loadings(self, loadings: Array) -> Links | None:
+        """An optional fast path: the links of many names at once, for `loadings` shaped ``[names, 1, 1]``.
+
+        With None, `with_loading` makes a copula for each distinct loading.
+        """
+        return None
+
     @classmethod
     def extra_keys(cls) -> tuple[str, ...]:
-        return ("tau",) if copula_tau.sole_parameter(cls) else ()
+        return ("tau",) if tau.sole_parameter(cls) else ()
+
+    @classmethod
+    def alternative_keys(cls) -> tuple[tuple[str, ...], ...]:
+        sole = tau.sole_parameter(cls)
+        return (("loading", "correlation", "tau"), *([(sole.name, "tau")] if sole else []))
 
     @classmethod
     def resolve_extra_keys(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        return copula_tau.without_tau(cls, arguments)
+        return tau.without_tau(cls, arguments)
 
     @functools.cached_property
     def _upright(self) -> "Copula":

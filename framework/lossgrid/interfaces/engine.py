@@ -8,17 +8,17 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from lossgrid import limits
-from lossgrid.arrays import Array
-from lossgrid.errors import inside
-from lossgrid.terms import Terms, parameter
+from lossgrid.core import limits
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import inside
+from lossgrid.core.parameters import Number, Terms, parameter
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class ConditionalLosses:
     """Groups of identical names at a batch of factor nodes, at each of which the names are independent.
 
-    A default in group ``g`` costs ``steps[a]`` grid steps with probability ``chances[a]``, for ``a`` from
+    A default in group ``g`` costs ``steps[a]`` grid steps with probability ``probabilities[a]``, for ``a`` from
     ``starts[law[g]]`` up to ``starts[law[g] + 1]``. Steps ascend within a law. Arrays are C-contiguous.
     """
 
@@ -30,9 +30,14 @@ class ConditionalLosses:
     starts: Array
     steps: Array
     #: ``[atoms, nodes]``, or ``[atoms, 1]`` if no law depends on the factor.
-    chances: Array
+    probabilities: Array = attrs.field(alias="chances")
     #: Only the probabilities of totals below this many steps are needed.
     size: int
+
+    @property
+    def chances(self) -> Array:
+        """The same array as `probabilities`, under its name in the first release."""
+        return self.probabilities
 
 
 @attrs.frozen(eq=False)
@@ -61,7 +66,7 @@ class Engine(Terms):
     hook: ClassVar[str] = "lossgrid_engines"
     default_type: ClassVar[str] = "auto"
 
-    tolerance: float = parameter(
+    tolerance: Number = parameter(
         1e-12,
         0.1,
         default=1e-7,
@@ -90,7 +95,7 @@ class Engine(Terms):
 
         With L the total of all other names, this is the sum over the name's atoms of
         ``marks[a] * E[f(L + steps[a])]``, with ``f(L)`` taken off inside if `relative`. `payoffs` is
-        ``[payoffs, size, 1 or nodes]`` and f is 0 beyond it; `marks` is shaped like `chances`.
+        ``[payoffs, size, 1 or nodes]`` and f is 0 beyond it; `marks` is shaped like `probabilities`.
 
         This version adds up the others afresh for each group. An engine can do better.
         """

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from scipy import special
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError
-from lossgrid.terms import Terms
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters import Terms
 
 
 @attrs.frozen(kw_only=True)

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, shown, suggestion
 from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.loss_law import LossLaw, depends_on_factor
 

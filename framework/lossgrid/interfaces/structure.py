@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 from scipy import special
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
+from lossgrid.core.parameters import Terms
 from lossgrid.interfaces.names import Names
-from lossgrid.terms import Terms
 
 _SCORE_STEP = 1e-4
 

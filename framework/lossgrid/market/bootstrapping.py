@@ -7,21 +7,14 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossgrid.accuracy import warn
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError
+from lossgrid.core.accuracy import warn
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters import When
 from lossgrid.market.hazard_curves import HazardCurves
 from lossgrid.market.market import Market
 from lossgrid.market.roots import rising_roots
-from lossgrid.market.stripping import (
-    LossCorrection,
-    OpenSegment,
-    Pillar,
-    fitted_under_losses,
-    one_for_each,
-    pillars_of,
-)
-from lossgrid.terms import When
+from lossgrid.market.stripping import LossCorrection, OpenSegment, Pillar, fitted_under_losses, one_for_each, pillars_of
 
 _MOST_LISTED = 200
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 
 # Curvature is seen only at the points, and expected losses often bend most sharply inside the first step.
 _MARGIN = 2.0

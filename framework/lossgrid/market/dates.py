@@ -6,8 +6,8 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
 
 DAYS_A_YEAR = 365
 ONE_DAY = datetime.timedelta(days=1)

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 
 
 @attrs.frozen(cache_hash=True)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lossgrid import limits
-from lossgrid.arrays import Array
+from lossgrid.core import limits
+from lossgrid.core.arrays import Array
 from lossgrid.market.discount_curve import DiscountCurve
 from lossgrid.market.isda import IsdaContract
 from lossgrid.market.legs import decay_moments

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError, shown
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, shown
 
 
 def read_only(values: ArrayLike) -> Array:

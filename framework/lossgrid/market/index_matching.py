@@ -6,23 +6,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError, inside
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, inside
+from lossgrid.core.parameters import When
+from lossgrid.core.parameters.values import as_number
 from lossgrid.market.bootstrapping import bootstrap
 from lossgrid.market.hazard_curves import HazardCurves
 from lossgrid.market.legs import SURE_HAZARD
 from lossgrid.market.market import Market
 from lossgrid.market.roots import Roots, rising_roots
-from lossgrid.market.stripping import (
-    LossCorrection,
-    OpenSegment,
-    Pillar,
-    fitted_under_losses,
-    one_for_each,
-    pillars_of,
-)
-from lossgrid.terms import When
-from lossgrid.terms.values import as_number
+from lossgrid.market.stripping import LossCorrection, OpenSegment, Pillar, fitted_under_losses, one_for_each, pillars_of
 
 
 def match_index(

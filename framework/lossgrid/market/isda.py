@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 from lossgrid.market import dates
 from lossgrid.market.dates import DAYS_A_YEAR
 from lossgrid.market.discount_curve import DiscountCurve

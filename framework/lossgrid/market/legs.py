@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 from lossgrid.market.hazard_curves import HazardCurves
 
 #: A hazard that acts as an infinite one, and whose sums and differences stay finite.

@@ -2,15 +2,17 @@
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError, inside, shown
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, inside, shown
+from lossgrid.core.parameters import Number, Terms, When, parameter
+from lossgrid.core.parameters.values import FrozenDict, Stated, as_number, as_when
 from lossgrid.market import dates
 from lossgrid.market.discount_curve import DiscountCurve
 from lossgrid.market.grids import dated_schedule, undated_schedule
@@ -19,8 +21,6 @@ from lossgrid.market.quantlib_curves import bootstrapped_factors, sampled_factor
 from lossgrid.market.rate_quotes import RateQuotes
 from lossgrid.market.rate_table import RateTable
 from lossgrid.market.schedule import Schedule
-from lossgrid.terms import Terms, When, parameter
-from lossgrid.terms.values import FrozenDict, Stated, as_number, as_when
 
 _SOURCES = ("rate", "zero_rates", "discount_factors", "rate_table", "rate_quotes")
 _MOST_SCHEDULES_KEPT = 256
@@ -40,16 +40,14 @@ class Market(Terms):
     date: datetime.date | None = parameter(
         default=None, doc="The trade date. With it, contracts follow the ISDA conventions."
     )
-    holidays: tuple[datetime.date, ...] = parameter(
-        default=(), doc="Days other than weekends on which nothing is paid."
-    )
-    rate: float | None = parameter(
+    holidays: Sequence[datetime.date] = parameter(default=(), doc="Days other than weekends on which nothing is paid.")
+    rate: Number | None = parameter(
         default=None, rate=True, doc="A flat interest rate, continuously compounded; 0 if no curve is given."
     )
-    zero_rates: Mapping[When, float] | None = parameter(
+    zero_rates: Mapping[When, Number] | None = parameter(
         default=None, rate=True, doc="Continuously compounded ACT/365F zero rates, by years, tenor or date."
     )
-    discount_factors: Mapping[When, float] | None = parameter(
+    discount_factors: Mapping[When, Number] | None = parameter(
         0, default=None, exclusive="low", doc="Discount factors by years, tenor or date."
     )
     rate_table: RateTable | None = parameter(
@@ -65,6 +63,10 @@ class Market(Terms):
     )
     _discount_curve: DiscountCurve = attrs.field(init=False, repr=False)
     _schedules: _Schedules = attrs.field(init=False, repr=False, eq=False, factory=_Schedules)
+
+    @classmethod
+    def alternative_keys(cls) -> tuple[tuple[str, ...], ...]:
+        return (_SOURCES,)
 
     @classmethod
     def resolve_extra_keys(cls, arguments: dict[str, Any]) -> dict[str, Any]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError, inside, shown
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, inside, shown
+from lossgrid.core.parameters import When
 from lossgrid.market.dates import DAYS_A_YEAR, ONE_DAY
 from lossgrid.market.rate_quotes import RateQuotes
-from lossgrid.terms import When
 
 # QuantLib has one evaluation date for the whole process.
 _QUANTLIB_LOCK = threading.RLock()

@@ -5,10 +5,10 @@ from typing import Literal
 
 import attrs
 
-from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.core.errors import LossgridError, shown, suggestion
+from lossgrid.core.parameters import Domain, Number, When, parameter
+from lossgrid.io.readers import Column, TableSource
 from lossgrid.market.rate_table import TENOR, by_tenor, warn_of_percents
-from lossgrid.tables import Column, TableSource
-from lossgrid.terms import Domain, When, parameter
 
 DayCount = Literal["ACT/360", "ACT/365F", "30/360", "30E/360"]
 
@@ -24,11 +24,11 @@ class RateQuotes(TableSource):
     Give them inline, or as a table with the columns `tenor`, `rate` and perhaps `instrument`.
     """
 
-    deposits: Mapping[When, float] | None = parameter(default=None, rate=True, doc="Simple deposit rates by tenor.")
-    swaps: Mapping[When, float] | None = parameter(
+    deposits: Mapping[When, Number] | None = parameter(default=None, rate=True, doc="Simple deposit rates by tenor.")
+    swaps: Mapping[When, Number] | None = parameter(
         default=None, rate=True, doc="Par rates of fixed-for-floating swaps by tenor."
     )
-    ois: Mapping[When, float] | None = parameter(
+    ois: Mapping[When, Number] | None = parameter(
         default=None, rate=True, doc="Par rates of overnight index swaps by tenor."
     )
     instrument: Literal["deposit", "swap", "ois"] | None = parameter(

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from lossgrid.accuracy import warn
-from lossgrid.errors import LossgridError
-from lossgrid.tables import Column, Table, TableSource
-from lossgrid.terms import Domain, When
+from lossgrid.core.accuracy import warn
+from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters import Domain, When
+from lossgrid.io.readers import Column, Records, TableSource
 
 TENOR = Column("tenor", "when", required=True)
 _ZERO_RATE = Column("zero_rate", "number", Domain(rate=True))
@@ -37,7 +37,7 @@ class RateTable(TableSource):
         return by_tenor(table, keys[0], range(len(table))), are_factors
 
 
-def by_tenor(table: Table, key: str, rows: Iterable[int]) -> dict[When, float]:
+def by_tenor(table: Records, key: str, rows: Iterable[int]) -> dict[When, float]:
     points: dict[When, float] = {}
     for row in rows:
         if (tenor := table[TENOR.key][row]) in points:
@@ -49,7 +49,7 @@ def by_tenor(table: Table, key: str, rows: Iterable[int]) -> dict[When, float]:
     return points
 
 
-def warn_of_percents(source: TableSource, table: Table, key: str) -> None:
+def warn_of_percents(source: TableSource, table: Records, key: str) -> None:
     """When rates are low, a column in percent is all below 1 and would pass for decimals."""
     if key not in source.units and (highest := np.abs(table[key]).max()) > _HIGHEST_USUAL_RATE:
         warn(

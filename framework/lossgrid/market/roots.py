@@ -5,8 +5,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
 
 # A hazard this large defaults within a microsecond, so the legs have reached their limits.
 _OUT_OF_REACH = 1e15

@@ -5,7 +5,7 @@ import functools
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 from lossgrid.market.curvature import missed_areas
 from lossgrid.market.hazard_curves import HazardCurves, read_only
 from lossgrid.market.isda import IsdaContract

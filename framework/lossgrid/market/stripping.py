@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError, inside, shown
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, inside, shown
+from lossgrid.core.parameters import When
 from lossgrid.market.hazard_curves import HazardCurves
 from lossgrid.market.legs import Pieces
 from lossgrid.market.market import Market
 from lossgrid.market.schedule import Schedule
-from lossgrid.terms import When
 
 LossCorrection = Callable[[HazardCurves, Array], Array]
 """Each name's expected loss fraction [G, T] by some times, when losses depend on the factors."""

@@ -1,18 +1,18 @@
 """Changing the names of a portfolio without editing its file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, shown, suggestion
+from lossgrid.core.parameters import Number, Terms, parameter
+from lossgrid.core.parameters.convert import keys_of
+from lossgrid.core.parameters.values import FrozenDict
 from lossgrid.portfolio.columns import Columns
 from lossgrid.portfolio.name import CURVE_KEYS, Name, family
-from lossgrid.terms import Terms, parameter
-from lossgrid.terms.convert import keys_of
-from lossgrid.terms.values import FrozenDict
 
 Scalable = Literal["pd", "hazard", "spread", "spreads", "recovery", "lgd", "notional"]
 
@@ -21,11 +21,11 @@ Scalable = Literal["pd", "hazard", "spread", "spreads", "recovery", "lgd", "noti
 class Adjustment(Terms):
     """Keys to set or scale in the names that match `only`, over whatever they had."""
 
-    only: Mapping[Literal["name", "sector", "group", "rating"], str | tuple[str, ...]] = parameter(
+    only: Mapping[Literal["name", "sector", "group", "rating"], str | Sequence[str]] = parameter(
         default=FrozenDict(), doc="The value, or values, that a name must have; all names if left out."
     )
     set: Name | None = parameter(default=None, doc="A name's keys, to set.")
-    scale: Mapping[Scalable, float] = parameter(
+    scale: Mapping[Scalable, Number] = parameter(
         0,
         1e9,
         default=FrozenDict(),

@@ -6,12 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters.convert import keys_of
+from lossgrid.core.parameters.values import When, as_when
+from lossgrid.io.readers import Column, TableSource
 from lossgrid.portfolio.name import ALTERNATIVES, Name, family
-from lossgrid.tables import Column, TableSource
-from lossgrid.terms.convert import keys_of
-from lossgrid.terms.values import When, as_when
 
 NUMBERS = (
     "count",

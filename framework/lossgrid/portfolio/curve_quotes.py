@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.errors import inside
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import inside
+from lossgrid.core.parameters import When
 from lossgrid.interfaces.names import Names
 from lossgrid.market import HazardCurves, Market, bootstrap
-from lossgrid.terms import When
 
 #: Each name's expected loss fraction by some times, on some curves.
 ExpectedLosses = Callable[[Names, HazardCurves, Array], Array]

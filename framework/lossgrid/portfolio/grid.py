@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import special
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 
 # Relative slack for an amount such as 10 * (1 - 0.3), which floats put beside the grid point it means.
 _ROUND_OFF = 2e-14

@@ -7,9 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid import limits
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError, shown, suggestion
+from lossgrid.core import limits
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, shown, suggestion
 from lossgrid.interfaces.loss_law import LossLaw, mean_pmf
 from lossgrid.interfaces.names import Names
 from lossgrid.portfolio.columns import Columns

@@ -1,12 +1,12 @@
 """The keys that describe a name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import attrs
 
+from lossgrid.core.parameters import Number, Terms, When, parameter
 from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.loss_law import LossLaw
-from lossgrid.terms import Terms, When, parameter
 
 # Within each of these, a name's own key hides the portfolio's defaults for all of them.
 CURVE_KEYS = ("hazard", "pd", "spread", "spreads", "upfronts", "rating")
@@ -27,38 +27,40 @@ class Name(Terms):
 
     name: str | None = parameter(default=None, doc="Its label.")
     count: int | None = parameter(1, 1e15, default=None, doc="The number of identical copies; 1 by default.")
-    notional: float | None = parameter(0, 1e30, default=None, doc="The notional of each copy; 1 by default.")
-    hazard: float | None = parameter(0, default=None, doc="A constant default intensity.")
-    pd: float | None = parameter(0, 1, default=None, doc="The probability of default by `pd_horizon`.")
-    pd_horizon: float | None = parameter(
+    notional: Number | None = parameter(0, 1e30, default=None, doc="The notional of each copy; 1 by default.")
+    hazard: Number | None = parameter(0, default=None, doc="A constant default intensity.")
+    pd: Number | None = parameter(0, 1, default=None, doc="The probability of default by `pd_horizon`.")
+    pd_horizon: Number | None = parameter(
         1e-6, 1000, default=None, doc="The horizon of `pd` or `rating` in years; 1 by default."
     )
     rating: str | None = parameter(default=None, doc="A key of `portfolio.ratings`, which gives its `pd`.")
-    spread: float | None = parameter(
+    spread: Number | None = parameter(
         0, default=None, rate=True, doc="A flat spread: hazard = spread ÷ mean loss fraction."
     )
-    spreads: Mapping[When, float] | None = parameter(
+    spreads: Mapping[When, Number] | None = parameter(
         0, default=None, rate=True, doc="Par spreads by tenor or maturity date, to bootstrap."
     )
-    upfronts: Mapping[When, float] | None = parameter(
+    upfronts: Mapping[When, Number] | None = parameter(
         -1, 1, default=None, doc="Clean upfronts at `coupon` by tenor or maturity date, to bootstrap."
     )
-    coupon: float | None = parameter(0, default=None, rate=True, doc="The running coupon of `upfronts`.")
-    recovery: float | None = parameter(0, 1, default=None, doc="A constant recovery.")
-    lgd: float | None = parameter(0, 1, default=None, doc="A constant loss, as a fraction of notional.")
+    coupon: Number | None = parameter(0, default=None, rate=True, doc="The running coupon of `upfronts`.")
+    recovery: Number | None = parameter(0, 1, default=None, doc="A constant recovery.")
+    lgd: Number | None = parameter(0, 1, default=None, doc="A constant loss, as a fraction of notional.")
     loss: LossLaw | None = parameter(default=None, doc="A loss law.")
-    copula: Copula | tuple[Copula, ...] | None = parameter(
+    copula: Copula | Sequence[Copula] | None = parameter(
         default=None, doc="Its own link, in place of the model's; in a vine, a list with one for each factor."
     )
-    loading: float | None = parameter(-1, 1, default=None, doc="Its own loading, in place of its link's.")
-    correlation: float | None = parameter(0, 1, default=None, doc="The square of its own loading.")
+    loading: Number | None = parameter(-1, 1, default=None, doc="Its own loading, in place of its link's.")
+    correlation: Number | None = parameter(0, 1, default=None, doc="The square of its own loading.")
     sector: str | None = parameter(default=None, doc="Its sector factor.")
-    group: str | tuple[str, ...] | None = parameter(
-        default=None, doc="Its pool inside a CDO-squared, or a list of them."
-    )
+    group: str | Sequence[str] | None = parameter(default=None, doc="Its pool inside a CDO-squared, or a list of them.")
     defaulted: bool | None = parameter(
         default=None, doc="True if it has defaulted and been settled, at its `recovery`."
     )
+
+    @classmethod
+    def alternative_keys(cls) -> tuple[tuple[str, ...], ...]:
+        return ALTERNATIVES
 
     def __attrs_post_init__(self) -> None:
         for keys in ALTERNATIVES:

@@ -1,36 +1,36 @@
 """A portfolio, as a spec or a program describes it."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from lossgrid import accuracy, limits
-from lossgrid.errors import LossgridError, inside, suggestion
+from lossgrid.core import accuracy, limits
+from lossgrid.core.errors import LossgridError, inside, suggestion
+from lossgrid.core.parameters import Number, Terms, When, parameter
+from lossgrid.core.parameters.convert import keys_of
+from lossgrid.io.readers import TableSource
 from lossgrid.market import HazardCurves, Market, match_index
 from lossgrid.portfolio import columns
 from lossgrid.portfolio.adjustment import Adjustment
 from lossgrid.portfolio.curve_quotes import ExpectedLosses, correction
 from lossgrid.portfolio.holdings import Holdings, holdings
 from lossgrid.portfolio.name import Name
-from lossgrid.tables import TableSource
-from lossgrid.terms import Terms, When, parameter
-from lossgrid.terms.convert import keys_of
 
 
 @attrs.frozen(kw_only=True)
 class IndexQuotes(Terms):
     """Quotes of the whole index, which the names' curves are scaled to reprice."""
 
-    spreads: Mapping[When, float] | None = parameter(
+    spreads: Mapping[When, Number] | None = parameter(
         0, default=None, rate=True, doc="By maturity: par spreads, or with `coupon`, quoted spreads."
     )
-    upfronts: Mapping[When, float] | None = parameter(
+    upfronts: Mapping[When, Number] | None = parameter(
         -1, 1, default=None, doc="Clean upfronts at `coupon`, by maturity."
     )
-    coupon: float | None = parameter(0, default=None, rate=True, doc="The index's running coupon.")
-    recovery: float | None = parameter(
+    coupon: Number | None = parameter(0, default=None, rate=True, doc="The index's running coupon.")
+    recovery: Number | None = parameter(
         0,
         1,
         default=None,
@@ -48,15 +48,15 @@ class Portfolio(TableSource, Name):
     """Names from `size`, `names`, a `file` or a `frame`. A name's key set here is the default for all."""
 
     size: int | None = parameter(1, 1e15, default=None, doc="A number of identical names.")
-    names: tuple[Name, ...] | None = parameter(default=None, doc="A list of names.")
-    ignore: tuple[str, ...] = parameter(default=(), doc="Keys not to read from the file, though it has their headers.")
-    ratings: Mapping[str, float] | None = parameter(0, 1, default=None, doc="The `pd` of each rating.")
-    loss_unit: float | None = parameter(
+    names: Sequence[Name] | None = parameter(default=None, doc="A list of names.")
+    ignore: Sequence[str] = parameter(default=(), doc="Keys not to read from the file, though it has their headers.")
+    ratings: Mapping[str, Number] | None = parameter(0, 1, default=None, doc="The `pd` of each rating.")
+    loss_unit: Number | None = parameter(
         1e-30, 1e30, default=None, doc="The grid's mesh in currency; by default the losses' common divisor."
     )
     floor_hazards: bool = parameter(default=False, doc="Floor a negative bootstrapped hazard at 0, with a warning.")
     index: IndexQuotes | None = parameter(default=None, doc="Index quotes to match the names' curves to.")
-    adjust: tuple[Adjustment, ...] = parameter(default=(), doc="Changes to all names or some, applied in order.")
+    adjust: Sequence[Adjustment] = parameter(default=(), doc="Changes to all names or some, applied in order.")
     holdings: Holdings = attrs.field(init=False, eq=False, repr=False)
     #: Doubts about the file, which every result of this portfolio repeats.
     notes: tuple[str, ...] = attrs.field(init=False, eq=False, repr=False)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 
 
 def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:

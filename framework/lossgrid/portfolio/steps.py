@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 from lossgrid.interfaces.loss_law import LossLaw, depends_on_factor, mean_pmf
 from lossgrid.interfaces.names import Names
 from lossgrid.portfolio import grid
@@ -42,7 +42,7 @@ class Steps:
     starts: Array
     steps: Array
     #: Averaged over the factor, ``[atoms, 1]``.
-    chances: Array
+    probabilities: Array
     varying: tuple[Varying, ...] = ()
     #: The variance, in currency, that splitting between grid points adds to one default of each row.
     rounding: Array
@@ -70,10 +70,10 @@ class Steps:
     @functools.cached_property
     def mean_steps(self) -> Array:
         """The mean step of each law, averaged over the factor, ``[laws, 1]``."""
-        return self.means(self.chances)
+        return self.means(self.probabilities)
 
-    def means(self, chances: Array) -> Array:
-        return np.add.reduceat(self.steps[:, None] * chances, self.starts[:-1], axis=0)
+    def means(self, probabilities: Array) -> Array:
+        return np.add.reduceat(self.steps[:, None] * probabilities, self.starts[:-1], axis=0)
 
     def counted(self, row_length: int) -> "Steps":
         """Steps on the flattened plane of (defaults, loss): each default also moves down one row."""
@@ -88,7 +88,7 @@ def unit_steps(counts: Array, counted: Array) -> Steps:
         law=counted.astype(np.int64),
         starts=np.array([0, 1, 2]),
         steps=np.array([0, 1]),
-        chances=np.ones((2, 1)),
+        probabilities=np.ones((2, 1)),
         rounding=np.zeros(len(counts)),
     )
 
@@ -110,7 +110,7 @@ def largest_total(names: Names, recovered: bool) -> float:
 def on_grid(names: Names, unit: float, recovered: bool) -> Steps:
     """Losses, or recovered amounts. One between two grid points is split so that its mean is kept."""
     law_of_row, rounding = np.zeros(len(names), np.int64), np.zeros(len(names))
-    lengths, steps, chances, varying = [np.zeros(1, np.int64)], [], [], []
+    lengths, steps, probabilities, varying = [np.zeros(1, np.int64)], [], [], []
     laws = atoms = 0
     for rows, law, amounts in _amounts(names, recovered):
         varies = law is not None and (law.ranked or depends_on_factor(law))
@@ -129,7 +129,7 @@ def on_grid(names: Names, unit: float, recovered: bool) -> Steps:
         points, shares = (order % len(pmf))[kept], share[kept]
         lengths.append(kept.sum(axis=1))
         steps.append(np.take_along_axis(step, order, axis=1)[kept])
-        chances.append(pmf[points] * shares)
+        probabilities.append(pmf[points] * shares)
         if law is not None and varies:
             examples, kind = distinct_rows([alike])
             varying.append(
@@ -150,7 +150,7 @@ def on_grid(names: Names, unit: float, recovered: bool) -> Steps:
         law=law_of_row,
         starts=np.cumsum(np.concatenate(lengths)),
         steps=np.concatenate(steps),
-        chances=np.concatenate(chances)[:, None],
+        probabilities=np.concatenate(probabilities)[:, None],
         varying=tuple(varying),
         rounding=rounding,
     )

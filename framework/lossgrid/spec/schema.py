@@ -12,10 +12,10 @@ from typing import Any, Literal
 
 import attrs
 
-from lossgrid import registry
+from lossgrid.core import registry
+from lossgrid.core.parameters import Domain, When
+from lossgrid.core.parameters.convert import Key, is_interface, options_of
 from lossgrid.spec import vocabulary
-from lossgrid.terms import Domain, When
-from lossgrid.terms.convert import Key, is_interface, options_of
 
 Schema = dict[str, Any]
 

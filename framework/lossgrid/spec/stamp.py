@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from lossgrid import registry
-from lossgrid.spec.deal import Tree
+from lossgrid.core import registry
+from lossgrid.studies.deal import Tree
 
 
 def stamp(tree: Tree, folder: Path | None) -> str:

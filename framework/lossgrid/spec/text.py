@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lossgrid import limits
-from lossgrid.errors import LossgridError, shown
-from lossgrid.tables.decoding import decode, read_bytes
+from lossgrid.core import limits
+from lossgrid.core.errors import LossgridError, shown
+from lossgrid.io.readers.decoding import decode, read_bytes
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)

@@ -8,16 +8,16 @@ from typing import Any
 
 import attrs
 
-from lossgrid import registry
-from lossgrid.analysis import Analysis
+from lossgrid.core import registry
+from lossgrid.core.parameters import Domain
+from lossgrid.core.parameters.convert import Key, converter, keys_of, options_of
+from lossgrid.interfaces.analysis import Analysis
 from lossgrid.interfaces.copula import Copula
-from lossgrid.interfaces.copula_tau import sole_parameter
+from lossgrid.interfaces.copula_methods.tau import sole_parameter
 from lossgrid.interfaces.engine import Engine
 from lossgrid.interfaces.loss_law import LossLaw
+from lossgrid.interfaces.product import Product
 from lossgrid.interfaces.structure import FactorStructure
-from lossgrid.product import Product
-from lossgrid.terms import Domain
-from lossgrid.terms.convert import Key, converter, keys_of, options_of
 
 INTERFACES: dict[str, type] = {
     "Copulas": Copula,

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import stats
 
-from lossgrid.arrays import Array
-from lossgrid.interfaces import copula_fallbacks
+from lossgrid.core.arrays import Array
 from lossgrid.interfaces.copula import Copula
+from lossgrid.interfaces.copula_methods import fallbacks
 from lossgrid.testing.verdict import Verdict
 
 _INNER = np.array([0.003, 0.0488, 0.21, 0.47, 0.73, 0.96])
@@ -27,7 +27,7 @@ def check_copula(copula: Copula) -> None:
     verdict.require(
         np.abs(h(u) - alone) <= 1e-10, "h of arrays differs from h of their entries. It must work entry by entry."
     )
-    integrals = copula_fallbacks.cdf(copula, u, np.r_[v, 1 - 1e-15])
+    integrals = fallbacks.cdf(copula, u, np.r_[v, 1 - 1e-15])
     verdict.require(
         np.abs(integrals[:, -1] - _INNER) <= 1e-8,
         "h averages to {mean:.8g} over the factor at u = {u:.6g}, so it would change a name's default probability. "

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 from lossgrid.interfaces.engine import ConditionalLosses, Engine
 from lossgrid.testing.verdict import Verdict
 
@@ -38,7 +38,7 @@ def check_engine(engine: Engine) -> None:
         )
         verdict.require(np.array_equal(losses.q, before), "add_up writes to losses.q, which is not its own.")
         for relative, width in itertools.product([False, True], [1, nodes]):
-            payoffs, marks = rng.random((2, losses.size, width)), rng.random(losses.chances.shape)
+            payoffs, marks = rng.random((2, losses.size, width)), rng.random(losses.probabilities.shape)
             expected = _left_out(losses, payoffs, marks, relative)
             found = engine.choose(losses, leaving_out=True).leave_one_out(losses, payoffs, marks, relative)
             verdict.require_shape(found, expected.shape, "the result of leave_one_out")
@@ -55,7 +55,7 @@ def check_engine(engine: Engine) -> None:
 def _batches(rng: np.random.Generator) -> Iterator[ConditionalLosses]:
     for (counts, law, laws), cut, varying in itertools.product(_BOOKS, [False, True], [False, True]):
         q = np.hstack([np.tile([0, 1, 0.5, 1e-9], (len(counts), 1)), rng.random((len(counts), 3)) ** 2])
-        chances = [rng.dirichlet(np.ones(len(steps)), q.shape[1] if varying else 1).T for steps in laws]
+        probabilities = [rng.dirichlet(np.ones(len(steps)), q.shape[1] if varying else 1).T for steps in laws]
         top = sum(count * laws[index][-1] for count, index in zip(counts, law, strict=True))
         yield ConditionalLosses(
             q=q,
@@ -63,7 +63,7 @@ def _batches(rng: np.random.Generator) -> Iterator[ConditionalLosses]:
             law=np.array(law),
             starts=np.cumsum([0, *map(len, laws)]),
             steps=np.concatenate(laws),
-            chances=np.ascontiguousarray(np.vstack(chances)),
+            chances=np.ascontiguousarray(np.vstack(probabilities)),
             size=(top // 3 if cut else top) + 1,
         )
 
@@ -76,7 +76,7 @@ def _law(losses: ConditionalLosses, counts: Array, node: int) -> Array:
     law = np.eye(1, losses.size)[0]
     for group, count in enumerate(counts):
         atoms, q = _atoms(losses, group), losses.q[group, node]
-        one = q * np.bincount(losses.steps[atoms], losses.chances[atoms, node % losses.chances.shape[1]])
+        one = q * np.bincount(losses.steps[atoms], losses.probabilities[atoms, node % losses.probabilities.shape[1]])
         one[0] += 1 - q
         for _ in range(count):
             law = np.convolve(law, one)[: losses.size]

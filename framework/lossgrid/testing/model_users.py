@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lossgrid import accuracy
-from lossgrid.analysis import Analysis
-from lossgrid.errors import LossgridError
-from lossgrid.model import Model
-from lossgrid.product import Product
-from lossgrid.spec.evaluation import plain
+from lossgrid.core import accuracy
+from lossgrid.core.errors import LossgridError
+from lossgrid.interfaces.analysis import Analysis
+from lossgrid.interfaces.product import Product
+from lossgrid.model.model import Model
+from lossgrid.studies.evaluation import plain
 from lossgrid.testing.samples import sample_model
 from lossgrid.testing.verdict import Verdict, discarding_refusals
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from lossgrid.model import Model
+from lossgrid.model.model import Model
 from lossgrid.portfolio.portfolio import Portfolio
-from lossgrid.spec.deal import Deal
+from lossgrid.studies.deal import Deal
 
 _NAMES: Any = [
     {"name": "1", "hazard": 0.01, "notional": 20, "recovery": 0.4, "sector": "1", "group": "1"},

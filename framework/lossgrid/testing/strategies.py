@@ -10,16 +10,16 @@ from typing import Any, Literal, TypeVar
 import hypothesis
 from hypothesis import strategies as st
 
-from lossgrid import accuracy, registry
-from lossgrid.errors import LossgridError
+from lossgrid.core import accuracy, registry
+from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters import Domain, Terms, When
+from lossgrid.core.parameters.convert import Key, is_interface, keys_of, options_of
 from lossgrid.interfaces.engine import Engine
 from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.interfaces.structure import FactorStructure
-from lossgrid.model import Model
+from lossgrid.io.readers import TableSource
+from lossgrid.model.model import Model
 from lossgrid.portfolio.portfolio import Portfolio
-from lossgrid.tables import TableSource
-from lossgrid.terms import Domain, Terms, When
-from lossgrid.terms.convert import Key, is_interface, keys_of, options_of
 
 T = TypeVar("T")
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.stats import qmc
 
-from lossgrid.arrays import Array
+from lossgrid.core.arrays import Array
 from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
+from lossgrid.numerics.conditional.assembly import branches
 from lossgrid.portfolio.portfolio import Portfolio
-from lossgrid.solve.assembly import branches
 from lossgrid.testing.samples import sample_portfolio
 from lossgrid.testing.verdict import Verdict, discarding_refusals
 

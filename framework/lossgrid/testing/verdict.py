@@ -9,8 +9,8 @@ import attrs
 import hypothesis
 import numpy as np
 
-from lossgrid.arrays import Array
-from lossgrid.errors import LossgridError
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
 
 ROUND_OFF = 1e-12
 

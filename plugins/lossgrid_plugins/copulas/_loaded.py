@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid import Array, Copula, LossgridError, Terms, parameter
+from lossgrid import Array, Copula, LossgridError, Number, Terms, parameter
 
 # With less noise than this, h is so near a step that quadrature is told where it starts and ends.
 _STEEP = 1e-2
@@ -18,8 +18,10 @@ _SHOULDERS = np.array([-8.0, -2.0, 0.0, 2.0, 8.0])
 class Loaded(Copula):
     """A family whose link is a step at a loading of ±1."""
 
-    loading: float | None = parameter(-1, 1, default=None, doc="Correlation between a name and the factor.")
-    correlation: float | None = parameter(0, 1, default=None, doc="Correlation between two names: the loading squared.")
+    loading: Number | None = parameter(-1, 1, default=None, doc="Correlation between a name and the factor.")
+    correlation: Number | None = parameter(
+        0, 1, default=None, doc="Correlation between two names: the loading squared."
+    )
 
     def __attrs_post_init__(self) -> None:
         self.one_of("loading", "correlation")
@@ -84,4 +86,4 @@ class Elliptical(Loaded):
 class _Tau(Terms):
     """Reads and checks a tau like any declared key."""
 
-    tau: float = parameter(-1, 1, doc="Kendall's tau between a name and the factor.")
+    tau: Number = parameter(-1, 1, doc="Kendall's tau between a name and the factor.")

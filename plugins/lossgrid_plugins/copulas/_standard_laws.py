@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy.special import k1e
 
-from lossgrid import Array, LossgridError, Terms, parameter
+from lossgrid import Array, LossgridError, Number, Terms, parameter
 from lossgrid_plugins.copulas._laws import Law, from_density
 from lossgrid_plugins.copulas._student import NORMAL, student_curve
 
@@ -20,11 +20,11 @@ class StandardLaw(Terms):
     """A law with mean 0 and variance 1: normal, Student t or normal-inverse-Gaussian."""
 
     type: Literal["normal", "t", "nig"] = parameter(default="normal", doc="The family of the law.")
-    dof: float | None = parameter(2, exclusive="low", default=None, doc="For t: the degrees of freedom.")
-    alpha: float | None = parameter(
+    dof: Number | None = parameter(2, exclusive="low", default=None, doc="For t: the degrees of freedom.")
+    alpha: Number | None = parameter(
         0, exclusive="low", default=None, doc="For nig: the steepness of the tails; smaller is fatter."
     )
-    beta: float | None = parameter(default=None, doc="For nig: the skew, smaller in size than alpha; 0 if left out.")
+    beta: Number | None = parameter(default=None, doc="For nig: the skew, smaller in size than alpha; 0 if left out.")
 
     def __attrs_post_init__(self) -> None:
         for name in ("dof", "alpha", "beta"):

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from lossgrid import Array, Copula, parameter
+from lossgrid import Array, Copula, Number, parameter
 from lossgrid_plugins.copulas._logs import NEGLIGIBLE, log_one_minus_exp, one_minus_exp, softplus
 
 
@@ -13,7 +13,7 @@ from lossgrid_plugins.copulas._logs import NEGLIGIBLE, log_one_minus_exp, one_mi
 class Clayton(Copula):
     """C = (u^−θ + v^−θ − 1)^(−1/θ). Its dependence is in the lower tail: defaults cluster in bad states."""
 
-    theta: float = parameter(0, doc="Strength of the link; 0 is independence.")
+    theta: Number = parameter(0, doc="Strength of the link; 0 is independence.")
 
     @np.errstate(over="ignore")
     def h(self, u: Array, v: Array) -> Array:

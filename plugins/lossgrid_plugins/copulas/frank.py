@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy.special import spence, zeta
 
-from lossgrid import Array, Copula, parameter
+from lossgrid import Array, Copula, Number, parameter
 from lossgrid_plugins.copulas._logs import NEGLIGIBLE, log_one_minus_exp, probability_in_place, softplus
 
 
@@ -14,7 +14,7 @@ from lossgrid_plugins.copulas._logs import NEGLIGIBLE, log_one_minus_exp, probab
 class Frank(Copula):
     """C = −log(1 + (e^−θu − 1)(e^−θv − 1)/(e^−θ − 1))/θ. It is symmetric, with no tail dependence."""
 
-    theta: float = parameter(doc="Strength of the link, of either sign; 0 is independence.")
+    theta: Number = parameter(doc="Strength of the link, of either sign; 0 is independence.")
 
     def h(self, u: Array, v: Array) -> Array:
         return u if abs(self.theta) < NEGLIGIBLE else probability_in_place(self._log_odds(u, v))

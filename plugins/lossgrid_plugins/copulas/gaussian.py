@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from lossgrid import Array
-from lossgrid_plugins.copulas._by_loading import GaussianLinks
+from lossgrid_plugins.copulas._gaussian_links import GaussianLinks
 from lossgrid_plugins.copulas._loaded import Elliptical
 
 
@@ -35,8 +35,9 @@ class Gaussian(Elliptical):
         with np.errstate(over="ignore"):
             return np.exp(exponent, out=exponent)
 
-    def _by_loading(self, loadings: Array) -> GaussianLinks:
-        return GaussianLinks(loadings)
+    def with_loadings(self, loadings: Array) -> GaussianLinks | None:
+        # A subclass may have changed the formulas.
+        return GaussianLinks(loadings) if type(self) is Gaussian and not self.rotation else None
 
     def _factor_at(self, u: Array, noise: Array) -> Array:
         return ndtr((ndtri(u) - self._noise_weight * noise) / self._factor_weight)

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from lossgrid import Array, Copula, parameter
+from lossgrid import Array, Copula, Number, parameter
 from lossgrid_plugins.copulas._logs import log_one_minus_exp, softplus
 
 
@@ -14,7 +14,7 @@ class Gumbel(Copula):
     Its dependence is in the upper tail; a rotation of 180 moves it to the bad states.
     """
 
-    theta: float = parameter(1, doc="Strength of the link; 1 is independence.")
+    theta: Number = parameter(1, doc="Strength of the link; 1 is independence.")
 
     @np.errstate(over="ignore")
     def h(self, u: Array, v: Array) -> Array:

@@ -1,11 +1,12 @@
 """The implied copula: free weights on a ladder of frailty states."""
 
 import functools
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from lossgrid import Array, Copula, LossgridError, parameter
+from lossgrid import Array, Copula, LossgridError, Number, parameter
 
 _BLOCK = 2048
 
@@ -18,11 +19,11 @@ class Implied(Copula):
     lowest v. With ``weights = "fit"`` the copula is implied from tranche quotes.
     """
 
-    weights: tuple[float, ...] = parameter(
+    weights: Sequence[Number] = parameter(
         0, 1, shares=57, doc="The probability of each state, from the smallest m up. They sum to 1."
     )
-    low: float = parameter(-20, 20, default=-5.0, doc="log m in the first and mildest state.")
-    high: float = parameter(-20, 20, default=9.0, doc="log m in the last and worst state.")
+    low: Number = parameter(-20, 20, default=-5.0, doc="log m in the first and mildest state.")
+    high: Number = parameter(-20, 20, default=9.0, doc="log m in the last and worst state.")
 
     def __attrs_post_init__(self) -> None:
         if self.low >= self.high:

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from scipy.special import digamma, zeta
 
-from lossgrid import Array, Copula, parameter
+from lossgrid import Array, Copula, Number, parameter
 from lossgrid_plugins.copulas._logs import log_one_minus_exp, one_minus_exp, softplus
 
 
@@ -15,7 +15,7 @@ class Joe(Copula):
     Its dependence is in the upper tail, more so than Gumbel's; a rotation of 180 moves it to the bad states.
     """
 
-    theta: float = parameter(1, doc="Strength of the link; 1 is independence.")
+    theta: Number = parameter(1, doc="Strength of the link; 1 is independence.")
 
     @np.errstate(over="ignore")
     def h(self, u: Array, v: Array) -> Array:

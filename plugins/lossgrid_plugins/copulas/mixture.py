@@ -1,21 +1,22 @@
 """Mixtures of copulas."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from lossgrid import Array, Copula, parameter
+from lossgrid import Array, Copula, Number, parameter
 
 
 @attrs.frozen(kw_only=True)
 class Mixture(Copula):
     """A weighted average of copulas: each name draws its link by itself, as in stochastic correlation."""
 
-    weights: tuple[float, ...] = parameter(
+    weights: Sequence[Number] = parameter(
         0, 1, shares="components", doc="The probability of each component. They sum to 1."
     )
-    components: tuple[Copula, ...] = parameter(doc="The copulas to mix, of any families.")
+    components: Sequence[Copula] = parameter(doc="The copulas to mix, of any families.")
 
     def h(self, u: Array, v: Array) -> Array:
         average = self._average("h", u, v)

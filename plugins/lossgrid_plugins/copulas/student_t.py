@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from lossgrid import Array, parameter
+from lossgrid import Array, Number, parameter
 from lossgrid_plugins.copulas._loaded import Elliptical
 from lossgrid_plugins.copulas._logs import log_odds, probability_in_place
 from lossgrid_plugins.copulas._student import FEWEST, NORMAL, damped_sinh, log_density, student_curve
@@ -18,7 +18,7 @@ class StudentT(Elliptical):
     This is not the classic t copula of all names, which is the structure ``multivariate_t``.
     """
 
-    dof: float = parameter(0, exclusive="low", doc="Degrees of freedom, whole or not; fewer fatten the tails.")
+    dof: Number = parameter(0, exclusive="low", doc="Degrees of freedom, whole or not; fewer fatten the tails.")
 
     # Quantiles are held as their w of `_student`, and exp(|w|) is cancelled before it can overflow.
 

@@ -13,7 +13,7 @@ from lossgrid_plugins.engines._recursion_kernels import MARGIN, add_group, add_n
 
 @kernel
 def keep_prefixes(
-    q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array,
+    q: Array, counts: Array, law: Array, starts: Array, steps: Array, probabilities: Array,
     node: int, pmf: Array, taps: Array, offsets: Array, negligible: float, kept: Array, bands: Array,
 ) -> bool:  # fmt: skip
     """For each group, keep the law of all that comes before its last name; False if `kept` is too small.
@@ -28,7 +28,7 @@ def keep_prefixes(
         prefetch(q, group, node + LANES)
         if counts[group] > 1:
             low, high = add_group(
-                pmf, low, high, end, p, counts[group] - 1, steps, chances, a, b, node, taps, offsets, negligible
+                pmf, low, high, end, p, counts[group] - 1, steps, probabilities, a, b, node, taps, offsets, negligible
             )
         if used + high + 1 - low > len(kept):
             return False
@@ -39,7 +39,9 @@ def keep_prefixes(
         if b - a == 1 and high >= low:
             low, high = trim(pmf, low, add_name(pmf, low, high, end, p, steps[a]), negligible)
         else:
-            low, high = add_group(pmf, low, high, end, p, 1, steps, chances, a, b, node, taps, offsets, negligible)
+            low, high = add_group(
+                pmf, low, high, end, p, 1, steps, probabilities, a, b, node, taps, offsets, negligible
+            )
     for k in range(low, high + 1):
         store(pmf, k, 0, 0.0)
     return True
@@ -92,15 +94,17 @@ def pull_back(
 
 @kernel
 def leave_one_out(
-    q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array, marks: Array, relative: bool,
-    payoffs: Array, sizes: Array, tiles: Array, pmf: Array, taps: Array, negligible: float,
+    q: Array, counts: Array, law: Array, starts: Array, steps: Array, probabilities: Array, marks: Array,
+    relative: bool, payoffs: Array, sizes: Array, tiles: Array, pmf: Array, taps: Array, negligible: float,
     kept: Array, value: Array, out: Array,
 ) -> bool:  # fmt: skip
     """Fill out[payoff × groups + group] for payoffs[payoff × size + k], each of which is 0 from its own size on."""
     groups, whole, longest = len(counts), len(payoffs) // len(sizes), steps.max()
     offsets, bands = np.empty(len(taps), np.int64), np.empty((groups, 3), np.int64)
     for node in tiles:
-        if not keep_prefixes(q, counts, law, starts, steps, chances, node, pmf, taps, offsets, negligible, kept, bands):
+        if not keep_prefixes(
+            q, counts, law, starts, steps, probabilities, node, pmf, taps, offsets, negligible, kept, bands
+        ):
             return False
         for j in range(len(sizes)):
             for k in range(sizes[j]):
@@ -127,7 +131,7 @@ def leave_one_out(
                         effect += by_node(marks, atom, node) * (after - before)
                     left = counts[group] if steps[b - 1] else 0
                     while left:
-                        count, names = next_taps(taps, offsets, p, left, steps, chances, a, b, node, size)
+                        count, names = next_taps(taps, offsets, p, left, steps, probabilities, a, b, node, size)
                         pull_back(value, base, size, begin, end, taps, offsets, count)
                         left -= names
                 store(out, j * groups + group, node, effect)

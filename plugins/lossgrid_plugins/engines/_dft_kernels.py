@@ -19,10 +19,12 @@ BUNDLE = 8
 
 
 @kernel
-def windows(q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array) -> tuple[Array, Array]:
+def windows(
+    q: Array, counts: Array, law: Array, starts: Array, steps: Array, probabilities: Array
+) -> tuple[Array, Array]:
     """The first and last total between which each node has its mass, by Bennett's and Maurer's bounds."""
     groups, nodes = q.shape
-    columns = chances.shape[1]
+    columns = probabilities.shape[1]
     mean, square, variance = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes)
     moments, top, longest = np.zeros((2, nodes)), 0, 1
     for group in range(groups):
@@ -33,8 +35,8 @@ def windows(q: Array, counts: Array, law: Array, starts: Array, steps: Array, ch
             moments[:, :columns] = 0
             for atom in range(a, b):
                 for node in range(columns):
-                    first[node] += chances[atom, node] * steps[atom]
-                    second[node] += chances[atom, node] * steps[atom] ** 2
+                    first[node] += probabilities[atom, node] * steps[atom]
+                    second[node] += probabilities[atom, node] * steps[atom] ** 2
             for node in range(columns, nodes):
                 first[node], second[node] = first[0], second[0]
         for node in range(nodes):
@@ -63,7 +65,7 @@ def damping(
     law: Array,
     starts: Array,
     steps: Array,
-    chances: Array,
+    probabilities: Array,
     begin: int,
     end: int,
     period: int,
@@ -75,7 +77,7 @@ def damping(
         for node in range(begin, end):
             least = min(least, q[group, node] * (1 - q[group, node]))
         for atom in range(starts[law[group]], starts[law[group] + 1]):
-            chance = chances[atom, 0] if chances.shape[1] == 1 else chances[atom, begin:end].min()
+            chance = probabilities[atom, 0] if probabilities.shape[1] == 1 else probabilities[atom, begin:end].min()
             weights[steps[atom] % period] += counts[group] * least * chance
     return weights
 
@@ -183,7 +185,7 @@ def multiply(out: Array, row: int, real: Lanes, imaginary: Lanes) -> None:
 
 @kernel
 def transform(
-    q: Array, counts: Array, law: Array, starts: Array, kind: Array, chances: Array,
+    q: Array, counts: Array, law: Array, starts: Array, kind: Array, probabilities: Array,
     distinct: Array, tiles: Array, frequencies: Array, roots: Array, bundling: bool,
     x: Array, taps: Array, out: Array,
 ) -> None:  # fmt: skip
@@ -202,9 +204,9 @@ def transform(
             a, b = starts[law[group]], starts[law[group] + 1]
             bundled = bundle_size(counts, law, group) if bundling else 0
             for tile in range(len(tiles)):
-                node, own = tiles[tile], tile * BLOCK if chances.shape[1] > 1 else 0
+                node, own = tiles[tile], tile * BLOCK if probabilities.shape[1] > 1 else 0
                 if (group == 0 or law[group] != law[group - 1]) and (tile == 0 or own):
-                    law_transform(chances, a, b, node, kind, twiddles, x, own)
+                    law_transform(probabilities, a, b, node, kind, twiddles, x, own)
                 p, at = load(q, group, node), tile * total + begin
                 if bundled > 1:
                     bundle_defaults(taps, q, group, bundled, node)
@@ -275,7 +277,7 @@ def straight_lines(payoff: Array, lows: Array, highs: Array, lines: Array) -> No
 
 @kernel
 def divide_out(
-    q: Array, counts: Array, law: Array, starts: Array, kind: Array, chances: Array, marks: Array, relative: bool,
+    q: Array, counts: Array, law: Array, starts: Array, kind: Array, probabilities: Array, marks: Array, relative: bool,
     distinct: Array, tiles: Array, frequencies: Array, roots: Array,
     weighted: Array, x: Array, y: Array, ratio: Array, out: Array,
 ) -> None:  # fmt: skip
@@ -293,8 +295,8 @@ def divide_out(
             a, b = starts[law[group]], starts[law[group] + 1]
             for tile in range(len(tiles)):
                 node = tiles[tile]
-                if chances.shape[1] > 1 or (tile == 0 and (group == 0 or law[group] != law[group - 1])):
-                    law_transform(chances, a, b, node, kind, twiddles, x, 0)
+                if probabilities.shape[1] > 1 or (tile == 0 and (group == 0 or law[group] != law[group - 1])):
+                    law_transform(probabilities, a, b, node, kind, twiddles, x, 0)
                     law_transform(marks, a, b, node, kind, twiddles, y, 0)
                 p, whole = load(q, group, node), every(0.0)
                 for atom in range(a, a if relative else b):

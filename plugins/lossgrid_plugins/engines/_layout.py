@@ -31,13 +31,15 @@ def filled(losses: ConditionalLosses) -> ConditionalLosses:
     if nodes >= LANES:
         return losses
     return attrs.evolve(
-        losses, q=np.pad(losses.q, [(0, 0), (0, LANES - nodes)], mode="edge"), chances=widened(losses.chances)
+        losses,
+        q=np.pad(losses.q, [(0, 0), (0, LANES - nodes)], mode="edge"),
+        chances=widened(losses.probabilities),
     )
 
 
 def arrays(losses: ConditionalLosses) -> tuple[Array, ...]:
     """The arrays in the order that every kernel takes them."""
-    return losses.q, losses.counts, losses.law, losses.starts, losses.steps, losses.chances
+    return losses.q, losses.counts, losses.law, losses.starts, losses.steps, losses.probabilities
 
 
 def largest_steps(losses: ConditionalLosses) -> Array:

@@ -110,7 +110,7 @@ def next_taps(
     q: Lanes,
     left: int,
     steps: Array,
-    chances: Array,
+    probabilities: Array,
     a: int,
     b: int,
     node: int,
@@ -123,7 +123,7 @@ def next_taps(
     store(taps, 0, 0, 1.0 - q)
     offsets[0] = 0
     for atom in range(a, b):
-        store(taps, 1 + atom - a, 0, q * by_node(chances, atom, node))
+        store(taps, 1 + atom - a, 0, q * by_node(probabilities, atom, node))
         offsets[1 + atom - a] = steps[atom]
     return 1 + b - a, 1
 
@@ -143,14 +143,14 @@ def trim(pmf: Array, low: int, high: int, negligible: float) -> tuple[int, int]:
 @kernel
 def add_group(
     pmf: Array, low: int, high: int, end: int, q: Lanes, names: int,
-    steps: Array, chances: Array, a: int, b: int, node: int, taps: Array, offsets: Array, negligible: float,
+    steps: Array, probabilities: Array, a: int, b: int, node: int, taps: Array, offsets: Array, negligible: float,
 ) -> tuple[int, int]:  # fmt: skip
     """Add identical names whose loss has atoms a to b. Gives the new band."""
     while names and steps[b - 1] and high >= low:
         if names == 1 and b - a == 1:
             high, added = add_name(pmf, low, high, end, q, steps[a]), 1
         else:
-            length, added = next_taps(taps, offsets, q, names, steps, chances, a, b, node, end + 1 - MARGIN)
+            length, added = next_taps(taps, offsets, q, names, steps, probabilities, a, b, node, end + 1 - MARGIN)
             high = convolve(pmf, low, high, end, taps, offsets, length)
         low, high = trim(pmf, low, high, negligible)
         names -= added
@@ -159,7 +159,7 @@ def add_group(
 
 @kernel
 def add_up(
-    q: Array, counts: Array, law: Array, starts: Array, steps: Array, chances: Array,
+    q: Array, counts: Array, law: Array, starts: Array, steps: Array, probabilities: Array,
     tiles: Array, pmf: Array, taps: Array, negligible: float, out: Array,
 ) -> tuple[int, int]:  # fmt: skip
     """Fill out[size, nodes], and give the first and last rows that hold any mass."""
@@ -177,7 +177,7 @@ def add_up(
             else:
                 p, names = load(q, group, node), counts[group]
                 low, high = add_group(
-                    pmf, low, high, end, p, names, steps, chances, a, b, node, taps, offsets, negligible
+                    pmf, low, high, end, p, names, steps, probabilities, a, b, node, taps, offsets, negligible
                 )
                 group += 1
         for k in range(low, high + 1):

@@ -45,8 +45,10 @@ def _survey(losses: ConditionalLosses) -> tuple[Array, Array]:
 
     picks = np.array([1, 3, 5, 7, 9]) * losses.q.shape[1] // 10
     q = losses.q.take(picks, axis=1)
-    chances = losses.chances if losses.chances.shape[1] == 1 else losses.chances.take(picks, axis=1)
-    lows, highs = kernels.windows(q, losses.counts, losses.law, losses.starts, losses.steps, chances)
+    probabilities = (
+        losses.probabilities if losses.probabilities.shape[1] == 1 else losses.probabilities.take(picks, axis=1)
+    )
+    lows, highs = kernels.windows(q, losses.counts, losses.law, losses.starts, losses.steps, probabilities)
     return highs + 1.0 - lows, np.einsum("g,gn->n", losses.counts, q * (1 - q))
 
 
@@ -69,7 +71,7 @@ def _recursion_work(losses: ConditionalLosses, width: float) -> tuple[Array, Arr
 def _dft_cost(losses: ConditionalLosses, widths: Array, uncertain: Array) -> float:
     laws, groups = len(losses.starts) - 1, len(losses.counts)
     factors = _SHARED_FACTOR * groups + _FACTOR * laws + _SQUARING * np.log2(np.maximum(losses.counts, 1)).sum()
-    if losses.chances.shape[1] > 1:
+    if losses.probabilities.shape[1] > 1:
         factors += _FACTOR / 3 * len(losses.steps)
     # Where many names are uncertain, the transform dies away within a few dozen frequencies.
     frequencies = np.where(uncertain > TAIL, np.minimum(widths / 2, 48), widths / 2)

@@ -83,7 +83,7 @@ def _along_lines(losses: ConditionalLosses, marks: Array, relative: bool, lines:
     intercepts, slopes, steps = lines[:, 0, None, nodes], lines[:, 1, None, nodes], losses.steps[:, None]
     if relative:
         return slopes * by_group(marks * steps)
-    means, marked = losses.q[:, nodes] * by_group(losses.chances * steps), by_group(marks)
+    means, marked = losses.q[:, nodes] * by_group(losses.probabilities * steps), by_group(marks)
     others = np.einsum("g,gn->n", losses.counts, means) - means
     return intercepts * marked + slopes * (marked * others + by_group(marks * steps))
 
@@ -129,7 +129,7 @@ def _runs(losses: ConditionalLosses, lows: Array, highs: Array) -> Iterator[_Run
     starts = tiles(len(lows))
     widths = (highs + 1 - lows)[starts[:, None] + np.arange(LANES)].max(axis=1).tolist()
     distinct, kind = np.unique(losses.steps, return_inverse=True)
-    names = (losses.q, losses.counts, losses.law, losses.starts, kind, losses.chances)
+    names = (losses.q, losses.counts, losses.law, losses.starts, kind, losses.probabilities)
     begin = 0
     while begin < len(starts):
         end, period = begin + 1, fast_period(widths[begin])

@@ -2,7 +2,7 @@
 
 import attrs
 
-from lossgrid import parameter
+from lossgrid import Number, parameter
 from lossgrid_plugins.engines.auto import Auto
 
 
@@ -14,7 +14,7 @@ class MonteCarlo(Auto):
     """
 
     paths: int = parameter(64, default=100_000, doc="The number of simulated portfolios.")
-    tolerance: float = parameter(1e-12, 0.1, default=0.01, doc="Three standard errors above this give a warning.")
+    tolerance: Number = parameter(1e-12, 0.1, default=0.01, doc="Three standard errors above this give a warning.")
 
     def simulated_paths(self) -> int:
         return self.paths

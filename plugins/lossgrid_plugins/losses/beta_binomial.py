@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossgrid import Array, LossgridError, LossLaw, parameter, warn
+from lossgrid import Array, LossgridError, LossLaw, Number, parameter, warn
 from lossgrid_plugins.losses._likelihood import beyond, counted, likeliest_shapes
 
 _SMALLEST = float(np.finfo(float).tiny)
@@ -24,16 +24,16 @@ class BetaBinomial(LossLaw):
     """
 
     n: int = parameter(1, 100_000, doc="The number of steps from `low` to `high`.")
-    alpha: float | Callable[[Array], Array] = parameter(
+    alpha: Number | Callable[[Array], Array] = parameter(
         0, doc="α at v = 0; from Python, also a function that gives α for an array of v."
     )
-    beta: float | Callable[[Array], Array] = parameter(
+    beta: Number | Callable[[Array], Array] = parameter(
         0, doc="β at v = 0; from Python, also a function that gives β for an array of v."
     )
-    alpha_slope: float = parameter(default=0.0, doc="α(v) = alpha + alpha_slope·v.")
-    beta_slope: float = parameter(default=0.0, doc="β(v) = beta + beta_slope·v.")
-    low: float = parameter(0, 1, default=0.0, doc="The smallest loss, as a fraction of notional.")
-    high: float = parameter(0, 1, default=1.0, doc="The largest loss, as a fraction of notional.")
+    alpha_slope: Number = parameter(default=0.0, doc="α(v) = alpha + alpha_slope·v.")
+    beta_slope: Number = parameter(default=0.0, doc="β(v) = beta + beta_slope·v.")
+    low: Number = parameter(0, 1, default=0.0, doc="The smallest loss, as a fraction of notional.")
+    high: Number = parameter(0, 1, default=1.0, doc="The largest loss, as a fraction of notional.")
 
     def __attrs_post_init__(self) -> None:
         if self.low >= self.high:

@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
-from lossgrid import Array, LossLaw, parameter
+from lossgrid import Array, LossLaw, Number, parameter
 
 
 @attrs.frozen(kw_only=True)
 class Constant(LossLaw):
     """The same loss at every default."""
 
-    lgd: float = parameter(0, 1, doc="The loss given default, as a fraction of notional.")
+    lgd: Number = parameter(0, 1, doc="The loss given default, as a fraction of notional.")
 
     def support(self) -> Array:
         return np.array([self.lgd])

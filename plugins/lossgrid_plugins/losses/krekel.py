@@ -1,11 +1,12 @@
 """Krekel's stochastic recovery."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from lossgrid import Array, LossLaw, parameter
+from lossgrid import Array, LossLaw, Number, parameter
 
 
 @attrs.frozen(kw_only=True)
@@ -17,8 +18,8 @@ class Krekel(LossLaw):
 
     ranked: ClassVar[bool] = True
 
-    recoveries: tuple[float, ...] = parameter(0, 1, default=(0.7, 0.4, 0.1), doc="The possible recoveries.")
-    probabilities: tuple[float, ...] = parameter(
+    recoveries: Sequence[Number] = parameter(0, 1, default=(0.7, 0.4, 0.1), doc="The possible recoveries.")
+    probabilities: Sequence[Number] = parameter(
         0, 1, default=(0.35, 0.3, 0.35), shares="recoveries", doc="The probability of each, given a default."
     )
 

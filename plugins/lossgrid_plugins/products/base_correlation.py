@@ -1,15 +1,15 @@
 """A tranche priced from a curve of base correlations."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar, Self
 
 import attrs
 import numpy as np
 
-from lossgrid import Array, LossgridError, Model, Price, Product, Profile, parameter, warn
+from lossgrid import Array, LossgridError, Model, Number, Price, Product, Profile, parameter, report, warn
 from lossgrid_plugins.products._base_tranches import BaseTranches, arbitrage, check_links
-from lossgrid_plugins.products._strikes import check_strikes
+from lossgrid_plugins.products._strikes import check_strikes, strikes_label
 from lossgrid_plugins.products.tranche import Tranche
 
 
@@ -21,12 +21,16 @@ class BaseCorrelationTranche(Product):
     """
 
     risk_keys: ClassVar[tuple[str, ...]] = ("correlations",)
+    figure_units: ClassVar[Mapping[str, report.Unit]] = {
+        "attachment_correlation": "percent",
+        "detachment_correlation": "percent",
+    }
 
-    attachment: float = parameter(0, 1, doc="Where its losses begin, as a fraction of the original pool.")
-    detachment: float = parameter(0, 1, doc="Where they end.")
+    attachment: Number = parameter(0, 1, doc="Where its losses begin, as a fraction of the original pool.")
+    detachment: Number = parameter(0, 1, doc="Where they end.")
     amortize: bool = parameter(default=True, doc="Whether recoveries write the pool down from the top.")
-    strikes: tuple[float, ...] = parameter(0, 1, exclusive="low", doc="The curve's strikes, ascending.")
-    correlations: tuple[float, ...] = parameter(0, 1, doc="The pairwise base correlation at each strike.")
+    strikes: Sequence[Number] = parameter(0, 1, exclusive="low", doc="The curve's strikes, ascending.")
+    correlations: Sequence[Number] = parameter(0, 1, doc="The pairwise base correlation at each strike.")
 
     def __attrs_post_init__(self) -> None:
         check_strikes(self.attachment, self.detachment)
@@ -39,6 +43,9 @@ class BaseCorrelationTranche(Product):
     def check(self, model: Model) -> None:
         check_links(model)
         Tranche(**{key: getattr(self, key) for key in attrs.fields_dict(Tranche)}).check(model)
+
+    def report_label(self) -> str:
+        return f"{strikes_label(self.attachment, self.detachment)} base correlation"
 
     def correlation_at(self, strike: float) -> float:
         return float(np.interp(strike, self.strikes, self.correlations))

@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from lossgrid import Array, Distribution, LossgridError, Model, Product, Profile, Terms, When, parameter
+from lossgrid import Array, Distribution, LossgridError, Model, Number, Product, Profile, Terms, When, parameter
 from lossgrid_plugins.products._effects import layer_changes, upfront_changes
 from lossgrid_plugins.products._strikes import check_strikes
 
@@ -16,8 +16,8 @@ class InnerTranche(Terms):
     """A tranche of one group of names."""
 
     group: str = parameter(doc="The `group` of its names.")
-    attachment: float = parameter(0, 1, doc="Where its losses begin, as a fraction of the group's notional.")
-    detachment: float = parameter(0, 1, doc="Where they end.")
+    attachment: Number = parameter(0, 1, doc="Where its losses begin, as a fraction of the group's notional.")
+    detachment: Number = parameter(0, 1, doc="Where they end.")
 
     def __attrs_post_init__(self) -> None:
         check_strikes(self.attachment, self.detachment)
@@ -27,11 +27,11 @@ class InnerTranche(Terms):
 class CDOSquared(Product):
     """Protection on the summed losses of several tranches, between two strikes."""
 
-    tranches: tuple[InnerTranche, ...] = parameter(doc="The inner tranches.")
-    attachment: float = parameter(
+    tranches: Sequence[InnerTranche] = parameter(doc="The inner tranches.")
+    attachment: Number = parameter(
         0, 1, default=0.0, doc="Where its losses begin, as a fraction of their summed widths."
     )
-    detachment: float = parameter(0, 1, default=1.0, doc="Where they end.")
+    detachment: Number = parameter(0, 1, default=1.0, doc="Where they end.")
 
     def __attrs_post_init__(self) -> None:
         check_strikes(self.attachment, self.detachment)

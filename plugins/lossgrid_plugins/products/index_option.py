@@ -2,13 +2,13 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self
 
 import attrs
 import numpy as np
 
-from lossgrid import Array, LossgridError, Model, Price, Product, Profile, When, parameter, warn
+from lossgrid import Array, LossgridError, Model, Number, Price, Product, Profile, When, parameter, report, warn
 from lossgrid_plugins.products import _pool
 from lossgrid_plugins.products._spread_law import FlatValues, expected_payoffs
 
@@ -34,26 +34,35 @@ class IndexOption(Product):
     """
 
     risk_keys: ClassVar[tuple[str, ...]] = ("volatility",)
+    report_note: ClassVar[str] = "An option's upfront is its premium."
+    figure_units: ClassVar[Mapping[str, report.Unit]] = {
+        "forward_spread": "bp",
+        **dict.fromkeys(("forward_upfront", "strike_upfront", "volatility", "implied_volatility"), "percent"),
+    }
 
     expiry: When = parameter(doc="When it can be exercised: years, a tenor or a date.")
     right: Literal["payer", "receiver"] = parameter(doc="A payer may buy protection, and a receiver sell it.")
-    strike_spread: float | None = parameter(0, default=None, exclusive="low", rate=True, doc="The strike as a spread.")
-    strike_price: float | None = parameter(
+    strike_spread: Number | None = parameter(0, default=None, exclusive="low", rate=True, doc="The strike as a spread.")
+    strike_price: Number | None = parameter(
         2, 600, default=None, doc="The strike as a price in points, like 104.5: 100 × (1 − upfront)."
     )
-    volatility: float | None = parameter(
+    volatility: Number | None = parameter(
         0, _HIGHEST_VOLATILITY, default=None, doc="Of the spread's logarithm; implied from `quote` if left out."
     )
     method: Literal["joint", "mean_loss"] = parameter(
         default="joint", doc="Sum over the joint law of defaults and loss, or put the mean loss into the forward."
     )
-    recovery: float | None = parameter(
+    recovery: Number | None = parameter(
         0,
         1,
         default=None,
         exclusive="high",
         doc="The recovery that converts spreads to upfronts; by default the index's, or else the pool's mean.",
     )
+
+    @classmethod
+    def alternative_keys(cls) -> tuple[tuple[str, ...], ...]:
+        return (("strike_spread", "strike_price"),)
 
     def __attrs_post_init__(self) -> None:
         self.one_of("strike_spread", "strike_price")
@@ -73,6 +82,10 @@ class IndexOption(Product):
                 'surviving notional. Use "mean_loss", or give the names one notional or one recovery.',
                 "method",
             )
+
+    def report_label(self) -> str:
+        strike = report.formatted(self.strike_spread, "round_bp") or report.formatted(self.strike_price)
+        return f"{report.formatted(self.expiry, 'time')} {self.right} {strike}"
 
     def _forward_schedule(self, model: Model) -> Any:
         try:

@@ -21,6 +21,10 @@ class NthToDefault(Product):
         super().check(model)
         self._payout(model)
 
+    def report_label(self) -> str:
+        ending = "th" if self.n % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(self.n % 10, "th")
+        return f"{self.n}{ending} to default"
+
     def _payout(self, model: Model) -> NthPayout:
         settled = model.portfolio.settled_count
         size = settled + int(model.names.counts.sum())

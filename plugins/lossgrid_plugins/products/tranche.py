@@ -6,9 +6,9 @@ from typing import Self
 import attrs
 import numpy as np
 
-from lossgrid import Array, Distribution, LossgridError, Model, Price, Product, Profile, When, parameter
+from lossgrid import Array, Distribution, LossgridError, Model, Number, Price, Product, Profile, When, parameter
 from lossgrid_plugins.products._effects import layer_changes, upfront_changes
-from lossgrid_plugins.products._strikes import check_strikes
+from lossgrid_plugins.products._strikes import check_strikes, strikes_label
 
 Layer = tuple[float, float]
 
@@ -17,8 +17,8 @@ Layer = tuple[float, float]
 class Tranche(Product):
     """Protection on the pool's loss between two strikes."""
 
-    attachment: float = parameter(0, 1, doc="Where its losses begin, as a fraction of the original pool.")
-    detachment: float = parameter(0, 1, doc="Where they end.")
+    attachment: Number = parameter(0, 1, doc="Where its losses begin, as a fraction of the original pool.")
+    detachment: Number = parameter(0, 1, doc="Where they end.")
     amortize: bool = parameter(default=True, doc="Whether recoveries write the pool down from the top.")
 
     def __attrs_post_init__(self) -> None:
@@ -27,6 +27,9 @@ class Tranche(Product):
     def check(self, model: Model) -> None:
         super().check(model)
         self._layers(model)
+
+    def report_label(self) -> str:
+        return strikes_label(self.attachment, self.detachment)
 
     def _layers(self, model: Model) -> tuple[Layer, Layer]:
         """What is left of the tranche, in currency: as a layer of future losses, and of future recoveries."""

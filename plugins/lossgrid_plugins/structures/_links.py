@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
-import attrs
 import numpy as np
 
 from lossgrid import Array, Copula, LossgridError, Names
@@ -20,11 +19,9 @@ def check(names: Names, default: Copula | None) -> None:
         if link is None and default is None:
             raise LossgridError(f"this key is missing, and {label!r} has no copula of its own. Add one.", "copula")
     for rows, copula in _copulas(names, default):
-        if not np.isnan(names.loadings[rows]).all() and not hasattr(copula, "loading"):
-            raise LossgridError(
-                f"some names have their own loading, but a {type(copula).__name__} copula has none. "
-                "Use a gaussian, t or linear_factor link, or list the column in `portfolio.ignore`."
-            )
+        if (own := names.loadings[rows][~np.isnan(names.loadings[rows])]).size:
+            for loading in {own.min(), own.max()}:
+                copula.with_loading(float(loading))
 
 
 def _copulas(names: Names, default: Copula | None) -> Iterator[tuple[Any, Any]]:
@@ -32,8 +29,8 @@ def _copulas(names: Names, default: Copula | None) -> Iterator[tuple[Any, Any]]:
         yield rows, default if link is None else link[0] if isinstance(link, tuple) else link
 
 
-def _at_loadings(names: Names, default: Copula | None, together: bool) -> Iterator[tuple[Any, Any]]:
-    """Rows with their copula. With `together`, a family that can takes all their loadings at once."""
+def _at_loadings(names: Names, default: Copula | None) -> Iterator[tuple[Any, Any]]:
+    """Rows with their copula. A family that can takes all their loadings at once."""
     for rows, copula in _copulas(names, default):
         if not names.has_loadings:
             yield rows, copula
@@ -43,16 +40,16 @@ def _at_loadings(names: Names, default: Copula | None, together: bool) -> Iterat
         if not own.all():
             yield rows[~own], copula
         rows, loadings = rows[own], names.loadings[rows[own]]
-        if together and hasattr(copula, "_by_loading") and not copula.rotation and len(rows):
-            yield rows, copula._by_loading(loadings[:, None, None])
+        if len(rows) and (links := copula.with_loadings(loadings[:, None, None])) is not None:
+            yield rows, links
             continue
         for loading in np.unique(loadings):
-            yield rows[loadings == loading], attrs.evolve(copula, loading=loading, correlation=None)
+            yield rows[loadings == loading], copula.with_loading(float(loading))
 
 
 def evaluate(method: Method, names: Names, default: Copula | None, u: Array, v: Array) -> Array:
     """`v` has a first axis of length one, or an entry for each name."""
-    parts = list(_at_loadings(names, default, together=True))
+    parts = list(_at_loadings(names, default))
     if len(parts) == 1:
         return getattr(parts[0][1], method)(u, v)
     out = np.empty(np.broadcast_shapes(u.shape, v.shape))
@@ -63,7 +60,7 @@ def evaluate(method: Method, names: Names, default: Copula | None, u: Array, v: 
 
 def breakpoints(names: Names, default: Copula | None, u: Array) -> Array:
     found = []
-    for rows, copula in _at_loadings(names, default, together=True):
+    for rows, copula in _at_loadings(names, default):
         found.append(copula.breakpoints(u[rows]))
     return stacked(found, u.shape[1])
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from lossgrid import Array, FactorStructure, LossgridError, Names, parameter
+from lossgrid import Array, FactorStructure, LossgridError, Names, Number, parameter
 from lossgrid_plugins.copulas import Gaussian
 from lossgrid_plugins.structures import _links
 from lossgrid_plugins.structures._variance import SharedVariance
@@ -15,9 +15,11 @@ from lossgrid_plugins.structures._variance import SharedVariance
 class MultivariateT(FactorStructure):
     """One Gaussian factor, and a variance that all names share. It is not the same model as t links."""
 
-    loading: float | None = parameter(-1, 1, default=None, doc="Correlation between a name and the factor.")
-    correlation: float | None = parameter(0, 1, default=None, doc="Correlation between two names: the loading squared.")
-    dof: float = parameter(0.1, 1e9, doc="Degrees of freedom.")
+    loading: Number | None = parameter(-1, 1, default=None, doc="Correlation between a name and the factor.")
+    correlation: Number | None = parameter(
+        0, 1, default=None, doc="Correlation between two names: the loading squared."
+    )
+    dof: Number = parameter(0.1, 1e9, doc="Degrees of freedom.")
 
     def __attrs_post_init__(self) -> None:
         self.one_of("loading", "correlation")

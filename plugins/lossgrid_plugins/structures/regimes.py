@@ -5,15 +5,15 @@ from typing import NoReturn
 
 import attrs
 
-from lossgrid import Array, FactorStructure, LossgridError, Names, parameter
+from lossgrid import Array, FactorStructure, LossgridError, Names, Number, parameter
 
 
 @attrs.frozen(kw_only=True)
 class Regimes(FactorStructure):
     """One draw picks the model for the whole portfolio. In a mixture copula, each name draws its own."""
 
-    weights: tuple[float, ...] = parameter(0, 1, shares="models", doc="The probability of each model.")
-    models: tuple[FactorStructure, ...] = parameter(doc="The models to pick from.")
+    weights: Sequence[Number] = parameter(0, 1, shares="models", doc="The probability of each model.")
+    models: Sequence[FactorStructure] = parameter(doc="The models to pick from.")
 
     def branches(self) -> Sequence[tuple[float, FactorStructure]]:
         total = sum(self.weights)

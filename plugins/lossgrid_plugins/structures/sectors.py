@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from lossgrid import Array, Copula, FactorStructure, LossgridError, Names, TableSource, parameter, warn
+from lossgrid import Array, Copula, FactorStructure, LossgridError, Names, Number, TableSource, parameter, warn
 from lossgrid_plugins.structures import _links
 from lossgrid_plugins.structures._correlation import components
 from lossgrid_plugins.structures._variance import SharedVariance
@@ -19,16 +19,20 @@ class Sectors(FactorStructure):
 
     copula: Copula | None = parameter(default=None, doc="The link between a name and its sector's factor.")
     sector_copula: Copula | None = parameter(default=None, doc="The link between a sector's factor and the global one.")
-    sector_correlation: tuple[tuple[float, ...], ...] | TableSource | None = parameter(
+    sector_correlation: Sequence[Sequence[Number]] | TableSource | None = parameter(
         default=None,
         doc="The correlation matrix of the sectors' factors, or a table with the `file` that holds it.",
     )
-    sectors: tuple[str, ...] | None = parameter(default=None, doc="The sector of each row of the matrix.")
-    dof: float | None = parameter(
+    sectors: Sequence[str] | None = parameter(default=None, doc="The sector of each row of the matrix.")
+    dof: Number | None = parameter(
         0.1, 1e9, default=None, doc="Degrees of freedom of a t variance that all names share."
     )
     _loadings: Array | None = attrs.field(init=False, default=None, eq=False, repr=False)
     _labels: tuple[str, ...] | None = attrs.field(init=False, default=None, eq=False, repr=False)
+
+    @classmethod
+    def alternative_keys(cls) -> tuple[tuple[str, ...], ...]:
+        return (("sector_copula", "sector_correlation"),)
 
     def __attrs_post_init__(self) -> None:
         if self.one_of("sector_copula", "sector_correlation") == "sector_copula":
@@ -43,7 +47,7 @@ class Sectors(FactorStructure):
         object.__setattr__(self, "_loadings", loadings)
         object.__setattr__(self, "_labels", labels)
 
-    def _matrix(self) -> tuple[tuple[str, ...] | None, Array]:
+    def _matrix(self) -> tuple[Sequence[str] | None, Array]:
         source = self.sector_correlation or ()
         labels, rows = source.read_matrix() if isinstance(source, TableSource) else (None, source)
         if not len(rows) or any(len(row) != len(rows) for row in rows):

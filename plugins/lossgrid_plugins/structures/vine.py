@@ -19,9 +19,9 @@ class Vine(FactorStructure):
     A name's own list of copulas replaces the whole stack; it is independent of the factors past its end.
     """
 
-    copulas: tuple[Copula, ...] = parameter(default=(), doc="One for each factor; the first is applied first.")
+    copulas: Sequence[Copula] = parameter(default=(), doc="One for each factor; the first is applied first.")
 
-    def _stacks(self, names: Names) -> Iterator[tuple[Any, tuple[Copula, ...]]]:
+    def _stacks(self, names: Names) -> Iterator[tuple[Any, Sequence[Copula]]]:
         for rows, link in names.by_link:
             yield rows, self.copulas if link is None else link if isinstance(link, tuple) else (link,)
 

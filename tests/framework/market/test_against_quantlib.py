@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 from numpy.testing import assert_allclose
 
-from lossgrid.errors import LossgridError
+from lossgrid.core.errors import LossgridError
 from lossgrid.market import HazardCurves, Market
 
 TODAY = date(2025, 11, 19)

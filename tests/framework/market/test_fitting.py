@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lossgrid.errors import LossgridError, LossgridWarning
+from lossgrid.core.errors import LossgridError, LossgridWarning
 from lossgrid.market import HazardCurves, Market, bootstrap, match_index
 
 DATED = Market(date=date(2025, 3, 20), zero_rates={1: -0.005, 3: 0.02, 8: 0.035})

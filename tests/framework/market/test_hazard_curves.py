@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lossgrid.errors import LossgridError
+from lossgrid.core.errors import LossgridError
 from lossgrid.market import HazardCurves
 
 INF = np.inf

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lossgrid.errors import LossgridError
+from lossgrid.core.errors import LossgridError
 from lossgrid.market import Market
 
 TODAY = date(2025, 3, 20)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lossgrid.errors import LossgridError, LossgridWarning
+from lossgrid.core.errors import LossgridError, LossgridWarning
 from lossgrid.market import Market
 
 TODAY, TIMES = "2025-03-20", np.linspace(0, 7, 15)

@@ -8,11 +8,12 @@ import jsonschema
 import pytest
 
 import lossgrid
-from lossgrid import limits, registry
-from lossgrid.run import Studies
-from lossgrid.spec import paths, vocabulary
-from lossgrid.spec.deal import Deal
+from lossgrid.core import limits, registry
+from lossgrid.spec import vocabulary
+from lossgrid.spec.run import Studies
 from lossgrid.spec.schema import json_schema
+from lossgrid.studies import paths
+from lossgrid.studies.deal import Deal
 from lossgrid_plugins import hooks
 
 BASE = {

@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lossgrid import LossgridError, limits
+from lossgrid import LossgridError
+from lossgrid.core import limits
 from lossgrid.spec.text import check_nesting, read_spec
 
 TOML = '[portfolio]\nname = "Müller"\nsize = 3\n'

@@ -1,0 +1,1 @@
+"""What every other part builds on: errors, diagnostics, limits, declared parameters and the plugin registry."""

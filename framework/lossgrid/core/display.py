@@ -1,0 +1,16 @@
+"""How a value reaches its display without importing it. `spec.report.values` registers the implementations."""
+
+import functools
+from typing import Any
+
+
+@functools.singledispatch
+def as_html(value: object) -> str:
+    """The value as a fragment of HTML, for a notebook."""
+    raise TypeError(f"a {type(value).__name__} has no HTML form")
+
+
+@functools.singledispatch
+def plot(value: object, *arguments: Any) -> Any:
+    """Draw the value, and return the matplotlib axes."""
+    raise TypeError(f"a {type(value).__name__} has no plot")

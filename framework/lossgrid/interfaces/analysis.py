@@ -1,0 +1,61 @@
+"""The interface of an analysis, which turns a model into figures."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import attrs
+
+from lossgrid.core.parameters import Terms
+from lossgrid.interfaces.product import Product
+from lossgrid.io.table import Figure, Table
+from lossgrid.io.units import Unit, cell
+from lossgrid.model.model import Model
+
+
+@attrs.frozen(kw_only=True)
+class Analysis(Terms):
+    """Figures about a model, and perhaps about the spec's products. A subclass need only define `run`."""
+
+    hook: ClassVar[str] = "lossgrid_analyses"
+    #: How a reader sees each figure, or each column of a frame, like ``{"share": "percent"}``.
+    figure_units: ClassVar[Mapping[str, Unit]] = {}
+
+    @abc.abstractmethod
+    def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
+        """The figures by name: numbers, text, arrays, frames, and lists and dicts of them.
+
+        NaN and None mean that a figure is undefined.
+        """
+
+    def check(self, model: Model, products: Mapping[str, Product]) -> None:
+        """Refuse, without computing, an analysis that does not suit the model or the products."""
+
+    def report_title(self) -> str | None:
+        """What the analysis is about, such as "loss by 1Y". By default the report uses its `type`."""
+        return None
+
+    def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[Table]:
+        """The tables and plots that show what `run` returned.
+
+        Any figure that this method does not look at gets a plain table, so nothing is left out of a report.
+        """
+        return []
+
+    def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[Figure]:
+        """The numbers that scenarios compare with the base case.
+
+        By default they are the single numbers, those under "total", and lists with an entry for each of "levels".
+        """
+        found, levels = [], figures.get("levels", ())
+        total = figures["total"] if isinstance(figures.get("total"), Mapping) else {}
+        for key, value in {**figures, **total}.items():
+            if key in ("level", "levels") or key.endswith("error"):
+                continue
+            unit = self.figure_units.get(key, "number")
+            if isinstance(value, float | int):
+                found.append(Figure(key, value, unit))
+            elif isinstance(value, list | tuple) and len(value) == len(levels):
+                pairs = zip(levels, value, strict=True)
+                found += [Figure(f"{key} {cell(level, 'level')}", each, unit) for level, each in pairs]
+        return found

@@ -1,0 +1,53 @@
+"""Headers as people write them: any case and spacing, perhaps with a unit."""
+
+import re
+from collections.abc import Sequence
+
+from lossgrid.io.readers.cells import text_of
+from lossgrid.io.readers.numerals import CURRENCY
+from lossgrid.io.readers.tenors import tenor_in
+
+_UNIT = r"(?:in )?(%|bps?|basis points|percent|pct)"
+# After a digit, as in "Equity 0-3%", a bare unit belongs to the name.
+_WITH_UNIT = re.compile(rf"(.*?) ?[(\[] ?{_UNIT}(?: p\.?a\.?)? ?[)\]] ?(.*)|(.*[^\d ,]),?(?: |(?=%)){_UNIT}")
+_WITH_CURRENCY = re.compile(rf" ?[(\[](?:in )?(?:{CURRENCY})[)\]]$| (?:in )?(?:{CURRENCY})$", re.IGNORECASE)
+_LONGEST = 200
+
+
+def folded(header: str) -> str:
+    return " ".join(text_of(header[:_LONGEST]).casefold().replace("_", " ").split())
+
+
+def name_and_unit(header: str) -> tuple[str, str | None]:
+    """The folded header without its unit or currency, and that unit."""
+    text = folded(header)
+    match = _WITH_UNIT.fullmatch(text)
+    if not match:
+        return _WITH_CURRENCY.sub("", text), None
+    name = f"{match[1]} {match[3]}".strip() if match[2] else match[4]
+    return name, "bp" if (match[2] or match[5]).startswith("b") else "%"
+
+
+def header_tenor(header: str) -> str | None:
+    name = name_and_unit(header)[0]
+    return tenor_in(name) if name != "on" else None
+
+
+def stem(header: str) -> str:
+    """What is left of a header when only its meaning counts."""
+    name = name_and_unit(header)[0].lstrip("# ")
+    return tenor_in(name) or re.sub(r"(?<=[^\W\d])[- ](?=[^\W\d])", "", name)
+
+
+def positions_of(name: str, headers: Sequence[str]) -> list[int]:
+    """The columns that a name picks. An exact match hides looser ones."""
+    if name in headers:
+        return [position for position, header in enumerate(headers) if header == name]
+    if same := [position for position, header in enumerate(headers) if folded(header) == folded(name)]:
+        return same
+    unit = name_and_unit(name)[1]
+    return [
+        position
+        for position, header in enumerate(headers)
+        if header and stem(header) == stem(name) and unit in (None, name_and_unit(header)[1])
+    ]

@@ -1,0 +1,154 @@
+"""Find the table in a file's rows: below the titles, under its header, without blank rows or notes."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from lossgrid.core.accuracy import warn
+from lossgrid.core.errors import LossgridError
+from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
+from lossgrid.io.readers.dates import date_readings
+from lossgrid.io.readers.faults import Cause
+from lossgrid.io.readers.grid import Body, Grid
+from lossgrid.io.readers.numerals import as_numeral
+from lossgrid.io.readers.selection import Selection
+from lossgrid.io.readers.tenors import tenor_in
+
+_TITLE_ROWS = 50
+_NOTE = re.compile(r"# |(?:sources?|notes?|quelle) ?:|(?:generated|exported|printed) (?:on|by|at|from|\d)", re.I)
+_FIX = "Set `header_row` to the headers' row number, or to 0 if there are none."
+
+
+def body_of(grid: Grid, where: str, selection: Selection, header_row: int | None) -> Body:
+    grid = without_blanks_and_notes(grid)
+    if not len(grid):
+        raise LossgridError(f"{where} is empty.")
+    header = _find_header(grid, where, selection) if header_row is None else _given(grid, where, header_row)
+    data = grid if header is None else grid.take(slice(header + 1, None))
+    headers = [""] * int(np.bincount(data.widths).argmax()) if header is None else grid.texts(header)
+    if header is not None and not all(headers):
+        data = _without_stray_rows(data, [*(at for at, text in enumerate(headers) if text), *selection.positions])
+    return Body(
+        where=where,
+        headers=headers,
+        row_numbers=data.row_numbers,
+        column=data.column,
+        usual_mark="." if grid.separator == "," else None,
+        misaligned=_misaligned(data, len(headers)),
+        widths=data.widths,
+    )
+
+
+def without_blanks_and_notes(grid: Grid) -> Grid:
+    # A filled second cell spares looking at most rows one by one.
+    suspects = np.flatnonzero(texts_of(grid.column(1)) == "")
+    dropped = []
+    for index in suspects.tolist():
+        filled = [text for text in grid.texts(index) if text]
+        if not filled or (len(filled) == 1 and _NOTE.match(filled[0])):
+            dropped.append(index)
+    return grid.take(np.delete(np.arange(len(grid)), dropped))
+
+
+def _without_stray_rows(data: Grid, positions: Sequence[int]) -> Grid:
+    """Drop the rows that hold something only beside the table."""
+    stray = np.arange(len(data))
+    for position in positions:
+        stray = stray[texts_of(data.take(stray).column(position)) == ""]
+    return data.take(np.delete(np.arange(len(data)), stray))
+
+
+def _given(grid: Grid, where: str, header_row: int) -> int | None:
+    if header_row == 0:
+        return None
+    if header_row not in grid.row_numbers:
+        raise LossgridError(f"row {header_row} of {where} is empty, skipped or past the end.", "header_row")
+    return int(np.searchsorted(grid.row_numbers, header_row))
+
+
+def _find_header(grid: Grid, where: str, selection: Selection) -> int | None:
+    rows = [grid.texts(index) for index in range(min(len(grid), _TITLE_ROWS))]
+    scores = [selection.header_score(row) for row in rows]
+    best = scores.index(max(scores))
+    if selection.positions and not selection.named:
+        return _header_over_positions(
+            rows, scores, selection, [f"{where}, row {n}" for n in grid.row_numbers[: len(rows)]]
+        )
+    if not scores[best]:
+        # The widest row makes the best message about the columns that are missing.
+        return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))
+    for index, row in enumerate(rows[:best]):
+        if best + 1 < len(rows) and _shape(row) == _shape(rows[best + 1]) and sum(map(is_value, row)) > 1:
+            number = grid.row_numbers[best]
+            raise LossgridError(
+                f"{where}, row {grid.row_numbers[index]}: this looks like data, but the headers are below, "
+                f"in row {number}. Move it, or set header_row = {number}."
+            )
+    return best
+
+
+def _header_over_positions(
+    rows: Sequence[list[str]], scores: Sequence[int], selection: Selection, places: Sequence[str]
+) -> int | None:
+    """With positions alone, a header shows itself by having words where the data has values."""
+    typed = {at: column for at, column in selection.positions.items() if column.kind != "text"}
+    if not typed:
+        return scores.index(max(scores)) if max(scores) > 1 or scores[0] else None
+    if max(typed) >= max(map(len, rows)):
+        # The column that is not there makes the better message.
+        return None
+    wordy = []
+    for index, row in enumerate(rows):
+        cells = {at: row[at] if at < len(row) else "" for at in typed}
+        if any(is_value(cell) or (not typed[at].numeric and tenor_in(cell)) for at, cell in cells.items()):
+            break
+        if all(map(_is_word, cells.values())):
+            wordy.append(index)
+    if not wordy:
+        counting = len(rows[0]) > 2 and rows[0] == [str(position) for position in range(len(rows[0]))]
+        if scores[0] or counting:
+            raise LossgridError(f"{places[0]}: this may be headers or data. {_FIX}")
+        return None
+    best = [index for index in wordy if scores[index] == max(scores[other] for other in wordy)]
+    if len(best) > 1:
+        raise LossgridError(f"{places[best[-1]]}: this may be headers or data. {_FIX}")
+    if len(typed) == 1 and not scores[best[0]]:
+        warn(f"{places[best[0]]} was taken for headers. {_FIX}")
+    return best[0]
+
+
+def _is_word(text: str) -> bool:
+    return bool(tenor_in(text) or (text[:1].isalpha() and not has_no_value(text)))
+
+
+def is_value(text: str) -> bool:
+    return bool(as_numeral(text) or date_readings(text))
+
+
+def _shape(row: Sequence[str]) -> list[int]:
+    return [position for position, text in enumerate(row) if is_value(text)]
+
+
+def _misaligned(data: Grid, width: int) -> dict[int, Cause]:
+    """Rows that are too long, where a separator inside a name or a number may have pushed cells along."""
+    long = np.flatnonzero(data.widths > width)
+    if data.separator is None or not len(long):
+        return {}
+    # Had the cells slipped, the last column's value would be the first extra cell.
+    regular = data.take(data.widths == width) if len(long) < len(data) else data
+    last = [text_of(cell) for cell in regular.column(width - 1)[:1000].tolist()]
+    always_filled, always_values = all(last), all(map(is_value, last))
+    causes = {}
+    for index in long.tolist():
+        extra = [text for text in data.texts(index)[width:] if text]
+        if extra and (not always_values or is_value(extra[0]) or has_no_value(extra[0])):
+            harmless = False
+        else:
+            harmless = always_filled or (len(set(data.widths[long[:1000]])) == 1 and len(long) == len(data))
+        if not harmless:
+            causes[index] = Cause(
+                f"it has {data.widths[index]} cells, not {width}. Put quotes around any cell that holds "
+                f"{data.separator!r}, give extra columns a header, or set `separator`."
+            )
+    return causes

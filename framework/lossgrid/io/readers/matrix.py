@@ -1,0 +1,123 @@
+"""A matrix of numbers, with or without labels above it and to its left."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, shown
+from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
+from lossgrid.io.readers.column import Column
+from lossgrid.io.readers.decimal_marks import decimal_mark
+from lossgrid.io.readers.faults import Cause, Fault, refuse
+from lossgrid.io.readers.frames import Frame
+from lossgrid.io.readers.grid import Body, Grid
+from lossgrid.io.readers.layout import without_blanks_and_notes
+from lossgrid.io.readers.numbers import read_numbers
+from lossgrid.io.readers.numerals import as_numeral
+from lossgrid.io.readers.records import Records
+
+Matrix = tuple[list[str] | None, Array]
+_EMPTY = Cause("the cell is empty. Fill in the whole matrix.")
+
+
+def matrix_of_grid(grid: Grid, where: str, header_row: int | None, decimal: str | None) -> Matrix:
+    grid = without_blanks_and_notes(grid)
+    if header_row:
+        grid = grid.take(grid.row_numbers >= header_row)
+    elif header_row is None:
+        grid = grid.take(slice(_first_row(grid), None))
+    if not len(grid):
+        raise LossgridError(f"{where} holds no matrix.")
+    width = int(grid.widths.max())
+    if width * len(grid) > 10 * len(grid.cells):
+        raise LossgridError(f"{where} is not a matrix: its rows differ in length.")
+    top = grid.texts(0)
+    headed = _is_header(grid, top) if header_row is None else header_row > 0
+    data = grid.take(slice(int(headed), None))
+    top = top if headed else []
+    if headed and len(data) and len(top) == width - 1 == len(data) and _all_words(texts_of(data.column(0))):
+        # R leaves out the corner.
+        top = ["", *top]
+    body = Body(
+        where=where,
+        headers=top + [""] * (width - len(top)),
+        row_numbers=data.row_numbers,
+        column=data.column,
+        usual_mark="." if grid.separator == "," else None,
+    )
+    used = [at for at in range(width) if body.headers[at] or any(texts_of(body.column(at)))]
+    return _matrix(body, used, decimal, labelled=False)
+
+
+def matrix_of_frame(frame: Frame, body: Body, decimal: str | None) -> Matrix:
+    count = len(frame.columns) - frame.index_columns
+    index = [count] if frame.index_columns else []
+    return _matrix(body, [*index, *range(count)], decimal, labelled=bool(index))
+
+
+def _first_row(grid: Grid) -> int:
+    """The index of the first row below any titles."""
+    for index in range(len(grid)):
+        texts = [text for text in grid.texts(index) if text]
+        if any(map(as_numeral, texts)):
+            above = sum(map(bool, grid.texts(index - 1))) if index else 0
+            is_header = above >= max(len(texts) - 1, 2) or (above == 1 and index == len(grid) - 1)
+            return index - is_header
+    return len(grid)
+
+
+def _is_header(grid: Grid, top: list[str]) -> bool:
+    filled = [text for text in top if text]
+    if not any(map(as_numeral, filled)):
+        return True
+    # A symmetric matrix also repeats its top down its side, so numeric labels must be whole and distinct.
+    labels = top[1:]
+    if as_numeral(top[0]) or not all(map(str.isdecimal, labels)) or not 1 < len(set(labels)) == len(labels):
+        return False
+    return labels == texts_of(grid.column(0))[1:].tolist()
+
+
+def _all_words(texts: Sequence[str] | Array) -> bool:
+    return not any(map(as_numeral, texts)) and not all(map(has_no_value, texts))
+
+
+def _matrix(body: Body, used: list[int], decimal: str | None, *, labelled: bool) -> Matrix:
+    if not used or not len(body.row_numbers):
+        raise LossgridError(f"{body.where} holds no matrix.")
+    side = texts_of(body.column(used[0]))
+    top = [body.headers[position] for position in used]
+    labelled = labelled or _all_words(side) or (any(top) and sorted(top[1:]) == sorted(side))
+    if labelled:
+        used, top = used[1:], top[1:]
+    if not used:
+        raise LossgridError(f"{body.where} holds no numbers. If it does, set `separator`.")
+    table = Records(where=body.where, values={}, row_numbers=body.row_numbers, labels=side if labelled else None)
+    values = _numbers(body, used, decimal, table)
+    # A frame's default headers count its columns and name nothing.
+    named = any(top) and (top != [str(position) for position in range(len(top))] or top == side.tolist())
+    if not labelled:
+        return (top if named else None), values
+    labels = side.tolist()
+    if named and top != labels:
+        if sorted(top) != sorted(labels) or len(set(top)) < len(top):
+            raise LossgridError(
+                f"{body.where}: the rows are labelled {shown(labels)} but the columns {shown(top)}. "
+                "Give both the same labels."
+            )
+        values = values[:, [top.index(label) for label in labels]]
+    return labels, values
+
+
+def _numbers(body: Body, used: list[int], decimal: str | None, table: Records) -> Array:
+    mark = decimal_mark(body, used, decimal)
+    columns, faults = [], []
+    for position in used:
+        cells, name = body.column(position), body.column_name(position)
+        values, causes = read_numbers(cells, Column("", "number"), "decimal", mark)
+        for index in np.flatnonzero(np.isnan(values)).tolist():
+            cell = text_of(cells[index]) if index in causes else None
+            faults.append(Fault(index, causes.get(index, _EMPTY), name, cell))
+        columns.append(values)
+    refuse(faults, table)
+    return np.column_stack(columns)

@@ -1,0 +1,159 @@
+"""The keys of every spec table that reads a file or a frame."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from lossgrid.core import limits
+from lossgrid.core.accuracy import warn
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters import FilePath, Terms, parameter
+from lossgrid.core.parameters.values import FrozenDict
+from lossgrid.io.readers.column import Column
+from lossgrid.io.readers.decoding import decode, read_bytes
+from lossgrid.io.readers.delimited import HeaderScore, split
+from lossgrid.io.readers.filters import as_filters, kept_rows
+from lossgrid.io.readers.frames import as_frame
+from lossgrid.io.readers.grid import Body, Grid
+from lossgrid.io.readers.layout import body_of
+from lossgrid.io.readers.matrix import matrix_of_frame, matrix_of_grid
+from lossgrid.io.readers.near_misses import near_misses
+from lossgrid.io.readers.reading import Reading
+from lossgrid.io.readers.records import Records
+from lossgrid.io.readers.selection import Selection, as_columns
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_LAST_ROW = 2**31
+
+
+def _converted(convert: Callable[[Any], Any], default: Any, doc: str) -> Any:
+    """A parameter whose value is replaced by a frozen copy, so that the object can be compared and hashed."""
+    return attrs.field(default=default, converter=convert, metadata=parameter(doc=doc).metadata)
+
+
+@attrs.frozen(kw_only=True)
+class TableSource(Terms):
+    """A file or a frame, and the settings that say how to read it."""
+
+    file: FilePath | None = parameter(default=None, doc="A CSV, TSV or xlsx file.")
+    frame: Any = _converted(
+        as_frame, None, "From Python: a pandas or Polars frame, an array, or a mapping of names to arrays."
+    )
+    columns: Mapping[str, Any] = _converted(
+        as_columns, FrozenDict(), "The header, or the position from 1, of each key's column."
+    )
+    units: Mapping[str, Literal["bp", "%", "decimal"]] = parameter(
+        default=FrozenDict(), doc="The unit of the bare numbers in each key's column."
+    )
+    where: Mapping[str, Any] = _converted(
+        as_filters, FrozenDict(), "Keep the rows whose cell under a header equals a value, or one of a list."
+    )
+    sheet: str | None = parameter(default=None, doc="The sheet's name, if a workbook has several.")
+    separator: Literal[",", ";", "\t", "|", " ", ":", "~", "^"] | None = parameter(
+        default=None, doc="The character between cells."
+    )
+    decimal: Literal[".", ","] | None = parameter(default=None, doc="The decimal mark.")
+    encoding: str | None = parameter(
+        default=None, doc="The text's encoding, if it is not UTF-8, UTF-16 or Windows-1252."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = parameter(
+        default=None, doc="The order of day, month and year in dates such as 03/04/2025."
+    )
+    header_row: int | None = parameter(
+        0, _LAST_ROW, default=None, doc="The number of the row that holds the headers; 0 if none does."
+    )
+    skip_rows: Sequence[int] = parameter(
+        1, _LAST_ROW, default=(), doc="The numbers of rows to leave out, such as a totals row."
+    )
+    keep_rows: Sequence[int] = parameter(
+        1, _LAST_ROW, default=(), doc="The numbers of rows that look like totals but are data."
+    )
+
+    def read(
+        self,
+        columns: Sequence[Column],
+        *,
+        label: str | None = None,
+        tenor_columns: Column | None = None,
+        tolerant: bool = False,
+    ) -> Records:
+        """The wanted columns that the table has, checked.
+
+        `label` is the key whose text names a row in messages. `tenor_columns` stands for a column for each
+        tenor, with keys such as ``spreads.5Y``. With `tolerant`, bad cells become blanks and are listed in
+        the table's `faults`; a doubt that a setting would settle is refused all the same.
+        """
+        selection = Selection(columns, tenor_columns, self.columns, self.units, list(self.where))
+        if self.one_of("file", "frame") == "frame":
+            body = self._frame_body()
+        else:
+            body = body_of(self._grid(selection.header_score), self._file().name, selection, self.header_row)
+        found = selection.find(body)
+        if not len(body.row_numbers):
+            raise LossgridError(f"{body.where} has headers but no rows of data.")
+        places = {entry.column.key: entry.position for entry in found}
+        table = Reading(
+            body=body,
+            found=found,
+            kept=kept_rows(body, self.where, places, self.decimal, self.date_order),
+            label=label,
+            decimal=self.decimal,
+            date_order=self.date_order,
+            keep_rows=self.keep_rows,
+        ).table(tolerant)
+        for message in near_misses(body, selection.wanted.keys() - places.keys(), set(places.values())):
+            warn(message)
+        return table
+
+    def read_matrix(self) -> tuple[list[str] | None, Array]:
+        """The labels, if there are any, and the numbers. Columns are put in the order of the rows."""
+        for key in ("columns", "units", "where"):
+            if getattr(self, key):
+                raise LossgridError("a matrix is read whole and as it is written. Remove this key.", key)
+        if self.one_of("file", "frame") == "frame":
+            return matrix_of_frame(self.frame, self._frame_body(), self.decimal)
+        return matrix_of_grid(self._grid(lambda row: 0), self._file().name, self.header_row, self.decimal)
+
+    def fingerprint(self) -> str:
+        """A hash of the file's bytes or of the frame's content. The settings are not part of it."""
+        if self.one_of("file", "frame") == "frame":
+            return str(self.frame.digest)
+        return hashlib.sha256(read_bytes(self._file(), limits.FILE_BYTES)).hexdigest()
+
+    def _file(self) -> Path:
+        assert self.file is not None
+        return self.file
+
+    def _grid(self, header_score: HeaderScore) -> Grid:
+        data, name = read_bytes(self._file(), limits.FILE_BYTES), self._file().name
+        if data.startswith(_OLD_OFFICE):
+            raise LossgridError(f"{name} is an xls or password-protected workbook. Save it as xlsx or CSV.")
+        if data.startswith(_ZIP):
+            # Imported here because the zip and XML modules are slow to load.
+            from lossgrid.io.readers.workbook import read_sheet
+
+            grid = read_sheet(data, name, self.sheet)
+        else:
+            text = decode(data, name, 'Save it as CSV in UTF-8, or set `encoding`, like "cp1250".', self.encoding)
+            grid = split(text, name, self.separator, header_score)
+        return grid.take(self._not_skipped(grid.row_numbers))
+
+    def _frame_body(self) -> Body:
+        numbers = np.arange(1, len(self.frame) + 1)
+        rows = self._not_skipped(numbers)
+        return Body(
+            where="the frame",
+            headers=self.frame.headers,
+            row_numbers=numbers[rows],
+            column=lambda position: self.frame.columns[position][rows],
+            usual_mark=".",
+        )
+
+    def _not_skipped(self, row_numbers: Array) -> Array:
+        return ~np.isin(row_numbers, self.skip_rows)

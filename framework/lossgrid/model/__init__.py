@@ -1,0 +1,1 @@
+"""`Model`, and the distributions and risk measures that it gives."""

@@ -1,0 +1,1 @@
+"""Computing loss laws given the factors, and averaging them over the factors."""

@@ -1,0 +1,77 @@
+"""An average over the factors, with what is known of its error."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
+from lossgrid.numerics.quadrature import sobol
+from lossgrid.numerics.quadrature.integrand import HEAD, INNER_ERROR, MASS, Integrals
+
+# An engine may drop this much of each conditional law.
+_DROPPED = 1e-13
+# Evidence that leaves this much of the factors' mass at the end of their range is refused.
+_LOST = 0.05
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Estimate:
+    """Everything here is conditional on the evidence, and has a first axis over the cases."""
+
+    head: Array
+    values: Array
+    errors: Array
+    #: The likelihood of the evidence.
+    mass: Any
+    nodes: int
+    engines: frozenset[str]
+    #: For a sampled estimate, rows ``[cases, rows, size]`` whose root sum of squares is the standard error.
+    deviations: Array | None = None
+    #: The Sobol points that each branch took, or 0.
+    points: tuple[int, ...] = ()
+    #: The expected fraction of the names that default, where it is known in advance.
+    known_defaults: Array | None = None
+
+
+def mixed(parts: list[tuple[float, Integrals]], conditioned: bool, known_defaults: Array | None = None) -> Estimate:
+    """The average of the branches' totals, by their probabilities given the evidence."""
+    mass: Any = 1.0
+    if conditioned:
+        mass = sum(weight * integrals.values[:, MASS] for weight, integrals in parts)
+        if not mass.min() > 1e-280:
+            raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
+    values: Any = 0.0
+    errors: Any = _DROPPED
+    sampled = []
+    for weight, integrals in parts:
+        # Each branch is scaled to its own mass, which a sampled one does not hit exactly.
+        scale = weight / (mass if conditioned else integrals.values[:, MASS])
+        values, errors = values + integrals.values * scale[:, None], errors + integrals.errors * scale
+        if integrals.replicates is not None:
+            share = scale * integrals.values[:, MASS]
+            sampled.append((integrals, share))
+            if conditioned:  # Its sampled likelihood also moves weight between the branches.
+                errors = errors + sobol.mass_errors(integrals.replicates) * scale * (1 - share)
+    deviations = [
+        sobol.deviations(integrals, values if conditioned else integrals.values / integrals.values[:, MASS, None])[
+            :, :, HEAD:
+        ]
+        * share[:, None, None]
+        for integrals, share in sampled
+    ]
+    if conditioned and values[:, INNER_ERROR].max() > _LOST:
+        message = "these events are too unlikely under this model for its factors to follow. Change them, or the model."
+        raise LossgridError(message, "given")
+    return Estimate(
+        head=values[:, :HEAD],
+        values=values[:, HEAD:],
+        errors=errors + values[:, INNER_ERROR],
+        mass=mass,
+        nodes=sum(integrals.nodes for _, integrals in parts),
+        engines=frozenset().union(*(integrals.engines for _, integrals in parts)),
+        deviations=np.concatenate(deviations, axis=1) if deviations else None,
+        points=tuple(integrals.points for _, integrals in parts),
+        known_defaults=known_defaults,
+    )

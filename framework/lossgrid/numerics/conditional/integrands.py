@@ -1,0 +1,135 @@
+"""What is averaged over the factors: a law, expected payoffs, or per-name effects."""
+
+import functools
+from collections.abc import Mapping
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from scipy import special
+
+from lossgrid.core.arrays import Array
+from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
+from lossgrid.numerics.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Nodes, Sums
+from lossgrid.numerics.quadrature.mesh import DEEPEST
+
+# Evidence that puts the factors past these has left the range that floats can follow, so that mass is error.
+_OUTERMOST = special.ndtr(DEEPEST + 0.5), special.ndtr(7.5)
+_ONE_COPY: Mapping[int, Array | None] = {0: None}
+
+
+def _begin(found: Outcome | Effects, nodes: Nodes, head: Array, weights: Array, width: int) -> tuple[Array, Array]:
+    """Weights times the likelihood, and sums with their head filled in."""
+    from lossgrid.numerics.conditional import kernels
+
+    head[MASS], head[INNER_ERROR] = 1, found.error
+    if found.likelihood is not None:
+        weights = weights * found.likelihood.reshape(len(weights), 1, -1)
+        for v in nodes.v:
+            head[INNER_ERROR].reshape(-1, nodes.width)[:] += (v[0] < _OUTERMOST[0]) | (v[0] > _OUTERMOST[1])
+    sums = np.zeros((*weights.shape[:2], HEAD + width))
+    kernels.weigh_rows(head, weights, sums, 0)
+    return weights, sums
+
+
+@attrs.frozen(eq=False)
+class Law:
+    """The probabilities of totals below `needed`; or their products with `payoffs`, which span the head too."""
+
+    total: Total
+    needed: int
+    payoffs: Array | None = None
+    smoothness: ClassVar[float] = 1
+
+    @property
+    def size(self) -> int:
+        return self.needed if self.payoffs is None else len(self.payoffs)
+
+    @property
+    def cumulative(self) -> bool:
+        return self.payoffs is None
+
+    @property
+    def batch(self) -> int:
+        return self.total.batch(self.needed)
+
+    def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
+        from lossgrid.numerics.conditional import kernels
+
+        found = self.total.outcome(nodes, self.needed)
+        first, pmf = found.laws.first, found.laws.pmf
+        start, last = min(int(first.min()), self.needed), int(first.max())
+        every: Mapping[int, Array | None] = found.copies or _ONE_COPY
+        copies = {shift: probability for shift, probability in every.items() if start + shift <= self.needed}
+        width = min(last + len(pmf) + max(copies), self.needed) - start
+        head = np.empty((HEAD, nodes.size))
+        head[MEAN], head[DEFAULTS] = (
+            found.means[0] / max(self.total.top, 1),
+            found.means[1] / self.total.names,
+        )
+        by_rows = start == last and pmf.flags.c_contiguous
+        if by_rows and self.payoffs is not None and found.copies is None:
+            # A few payoffs are much less to weigh than a whole law.
+            weights, sums = _begin(found, nodes, head, weights, self.size)
+            kernels.weigh_rows(kernels.project_rows(head, pmf[:width], self.payoffs, start), weights, sums, HEAD)
+            return Sums(0, sums, found.nodes, found.engines)
+        weights, sums = _begin(found, nodes, head, weights, width)
+        for shift, probability in copies.items():
+            own = weights if probability is None else weights * probability.reshape(len(weights), 1, -1)
+            if by_rows:
+                kernels.weigh_rows(pmf[: width - shift], own, sums, HEAD + shift)
+            else:
+                kernels.weigh_bands(np.ascontiguousarray(pmf.T), first + (HEAD + shift - start), own, sums)
+        if self.payoffs is not None:
+            start, sums = 0, kernels.project(sums, self.payoffs, HEAD, start)
+        return Sums(start, sums, found.nodes, found.engines)
+
+
+@attrs.frozen(eq=False)
+class ByName:
+    """Effects on payoffs ``[payoffs, size, 1 or integrals]``, each group's divided by its `scales`."""
+
+    total: Total
+    payoffs: Array
+    effect: Effect
+    cumulative: ClassVar[bool] = False
+    #: Effects are derivatives, so they start from the panels that a law needs at a tolerance this much finer.
+    smoothness: ClassVar[float] = 0.03
+
+    @property
+    def size(self) -> int:
+        return (len(self.payoffs) + 1) * self.total.groups
+
+    @property
+    def needed(self) -> int:
+        return self.payoffs.shape[1]
+
+    @property
+    def batch(self) -> int:
+        shared = self.payoffs.shape[2] == 1
+        numbers = self.size + (0 if shared else self.payoffs[:, :, 0].size)
+        return min(self.total.batch(self.needed), max(PIECE // numbers, 63 if numbers <= 2**17 else 21))
+
+    @functools.cached_property
+    def scales(self) -> Array:
+        """Sizes that make the values like probabilities, so that one tolerance suits them all."""
+        cohorts = self.total.cohorts
+        largest = np.concatenate([np.maximum(cohort.steps.largest, 1.0) for cohort in cohorts])
+        scales = np.ones((len(self.payoffs) + 1, len(largest)))
+        scales[slice(None) if self.effect == "contribution" else -1] = largest
+        if self.effect == "paying_slope":
+            scales *= np.concatenate([np.maximum(cohort.names.notionals, 1e-300) for cohort in cohorts])
+        return scales
+
+    def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
+        from lossgrid.numerics.conditional import kernels
+
+        payoffs = self.payoffs if self.payoffs.shape[2] == 1 else self.payoffs[:, :, np.repeat(rows, nodes.width)]
+        found = self.total.effects(nodes, payoffs, self.effect)
+        head = np.zeros((HEAD, nodes.size))
+        head[DEFAULTS] = found.guide
+        weights, sums = _begin(found, nodes, head, weights, self.size)
+        values, linear = np.ascontiguousarray(found.values), np.ascontiguousarray(found.linear)
+        kernels.weigh_effects(values, linear, found.scale, weights, sums, HEAD)
+        sums[:, :, HEAD:] /= self.scales.ravel()
+        return Sums(0, sums, found.nodes, found.engines)

@@ -1,0 +1,116 @@
+"""The bottom of a tree of totals: one cohort of names, whose losses an engine adds up."""
+
+import functools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from lossgrid.core import limits
+from lossgrid.core.arrays import Array
+from lossgrid.interfaces.engine import ConditionalLaws, ConditionalLosses, Engine
+from lossgrid.numerics.conditional import large_exposures
+from lossgrid.numerics.conditional.cohort import Cohort
+from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
+from lossgrid.numerics.quadrature.integrand import Nodes
+
+
+@attrs.frozen(eq=False)
+class Leaf(Total):
+    cohort: Cohort
+    engine: Engine
+
+    @property
+    def cohorts(self) -> Sequence[Cohort]:
+        return (self.cohort,)
+
+    @property
+    def top(self) -> int:
+        return self.cohort.steps.top
+
+    @functools.cached_property
+    def _large_exposures(self) -> Array:
+        return large_exposures.find(self.cohort.steps)
+
+    def batch(self, size: int) -> int:
+        steps = self.cohort.steps
+        rows = len(steps.steps) if steps.varying else 0
+        numbers = max(len(steps.law), rows, min(size, steps.band), 32)
+        # A large book still takes a few panels at a time, to fill the engines' vectors.
+        return max(PIECE // numbers, 63 if numbers <= 2**18 else 21)
+
+    def _for_engine(self, losses: ConditionalLosses) -> ConditionalLosses:
+        """The names that are not giants, if their laws fit in memory."""
+        if len(self._large_exposures):
+            losses = large_exposures.without(losses, self._large_exposures)
+        limits.WORKING_NUMBERS.check(3 * max(losses.q.shape[1], 16) * min(losses.size, self.cohort.steps.band))
+        return losses
+
+    def outcome(self, nodes: Nodes, size: int) -> Outcome:
+        state = self.cohort.at(nodes, min(size, self.top + 1))
+        if not size:
+            nothing = ConditionalLaws(np.zeros(nodes.size, np.int64), np.empty((0, nodes.size)))
+            return Outcome(nothing, state.likelihood, state.means, nodes.size, frozenset())
+        losses = self._for_engine(state.losses)
+        copies = large_exposures.copies_of(state.losses, self._large_exposures) if len(self._large_exposures) else None
+        engine = self.engine.choose(losses)
+        return Outcome(
+            engine.add_up(losses), state.likelihood, state.means, nodes.size, frozenset([engine.label]), copies=copies
+        )
+
+    def effects(self, nodes: Nodes, payoffs: Array, effect: Effect) -> Effects:
+        cohort, steps = self.cohort, self.cohort.steps
+        payoffs = np.ascontiguousarray(payoffs[:, : self.top + 1])
+        state = cohort.at(nodes, payoffs.shape[1])
+        q, marks = state.losses.q, state.losses.probabilities
+        if effect == "contribution":
+            scale, marks = q, marks * steps.steps[:, None]
+            linear = np.add.reduceat(marks, steps.starts[:-1], axis=0)
+        else:
+            scale, marks = self._slope(nodes, state.stretch, effect) if effect != "default" else self._jump(q, marks)
+            linear = steps.means(marks)
+        if payoffs.size:
+            losses, relative = state.losses, effect != "contribution"
+            rest = self._for_engine(losses)
+            engine = self.engine.choose(rest, leaving_out=True)
+            if rest is losses:
+                found = engine.leave_one_out(losses, payoffs, marks, relative)
+            else:
+                found = large_exposures.leave_one_out(
+                    engine, rest, losses, self._large_exposures, payoffs, marks, relative
+                )
+            engines = frozenset([engine.label])
+        else:
+            found, engines = np.zeros((len(payoffs), *q.shape)), frozenset()
+        guide = self._relative_risk(nodes, q) if effect in ("slope", "paying_slope") else 0.0
+        return Effects(found, linear[steps.law], scale, state.likelihood, nodes.size, engines, guide=guide)
+
+    def _relative_risk(self, nodes: Nodes, q: Array) -> Array:
+        """The mean of q / u. A name's narrow peak of density can fall between nodes, but the step in this cannot."""
+        weights = 1 / (len(q) * np.maximum(self.cohort.u[:, nodes.date], 1e-12))
+        return np.einsum("gr,grn->rn", weights, q.reshape(len(q), -1, nodes.width)).ravel()
+
+    def _slope(self, nodes: Nodes, stretch: Array | None, effect: Effect) -> tuple[Array, Array]:
+        cohort = self.cohort
+        paid = cohort.payout if effect == "paying_slope" else None
+        scale = cohort.slope(nodes)
+        for part in (paid or cohort.steps).varying:
+            if part.law.ranked:
+                scale[part.rows] = 1  # Its marginal chances hold the slope already.
+        if stretch is not None:
+            scale *= stretch
+        if paid is not None:
+            scale *= paid.unit * paid.means(cohort.probabilities(paid, nodes, marginal=True))[paid.law]
+        return scale, cohort.probabilities(cohort.steps, nodes, marginal=True)
+
+    def _jump(self, q: Array, probabilities: Array) -> tuple[Array, Array]:
+        """A default that is made sure replaces the name's own chance of one."""
+        steps, scale, marks = self.cohort.steps, 1 - q, probabilities.copy()
+        for part in steps.varying:
+            if part.law.ranked:
+                # A sure default is no longer tied to the factor, so it has the unconditional law.
+                marks[part.atoms] = (
+                    steps.probabilities[part.atoms] - q[part.rows[part.kinds]] * probabilities[part.atoms]
+                )
+                scale[part.rows] = 1
+        return scale, marks

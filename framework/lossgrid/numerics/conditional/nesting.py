@@ -1,0 +1,157 @@
+"""Integrals inside integrals: product rules, and blocks of names with a factor of their own."""
+
+import functools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from scipy import special
+
+from lossgrid.core import limits
+from lossgrid.core.arrays import Array
+from lossgrid.numerics.conditional.cohort import Cohort
+from lossgrid.numerics.conditional.compound import from_zero
+from lossgrid.numerics.conditional.integrands import ByName, Law
+from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
+from lossgrid.numerics.execution.workers import Mapper, in_turn
+from lossgrid.numerics.quadrature import adaptive, mesh, trapezoid
+from lossgrid.numerics.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Integrals, Nodes, Sums
+
+MEDIAN = np.full((1, 1, 1), 0.5)
+# An inner integral smooths the outer integrand, which then varies like that of this many names.
+_SMOOTHED_NAMES = 12
+_INNER_BATCH = 126
+# Nested integrals multiply their nodes, so each may refine only this far beyond its first panels.
+_NESTED_NODES = 6000
+
+
+@attrs.frozen(kw_only=True)
+class NestedRule:
+    """How to integrate over the factors that are left."""
+
+    #: Factors to integrate here, one inside the other.
+    factors: int
+    #: Whether blocks integrate one more inside those.
+    blocked: bool = False
+    tolerance: float
+    most_nodes: int
+
+
+@functools.cache
+def _probe_factor(lowest: int) -> Array:
+    return special.ndtr(mesh.probe_scores(lowest))[None, None, :]
+
+
+def probe(cohorts: Sequence[Cohort], nodes: Nodes) -> tuple[Array, Array]:
+    found = [cohort.probe(nodes) for cohort in cohorts]
+    if len(found) == 1:
+        return found[0]
+    return np.concatenate([q for q, _ in found]), np.concatenate([counts for _, counts in found])
+
+
+def average(integrand: Law | ByName, outer: Nodes, plan: NestedRule, mapper: Mapper = in_turn) -> Integrals:
+    """Integrate over `plan.factors` more factors at each outer node."""
+    total, inside = integrand.total, plan.factors - 1 + plan.blocked
+    limits.WORKING_NUMBERS.check(4 * len(outer.date) * integrand.size)
+    cohorts = total.cohorts
+    seen = [cohort.evidence.log_rarity(cohort.names.counts) for cohort in cohorts if cohort.evidence is not None]
+    lowest = mesh.lowest_score(sum(seen)) if seen else -8
+    along = _probe_factor(lowest)
+    q, counts = probe(cohorts, Nodes(outer.date, (*outer.v, along, *[MEDIAN] * inside), along.size))
+    if inside or not integrand.needed:
+        counts = counts * min(1, _SMOOTHED_NAMES / counts.sum())
+    # Half of the tolerance goes to the integrals inside.
+    tolerance = plan.tolerance / 2 if inside else plan.tolerance
+    cut = 1.0 if seen or len(cohorts) > 1 else integrand.needed / (cohorts[0].steps.top + 1)
+    jumps = np.vstack([cohort.breakpoints(outer) for cohort in cohorts])
+    rest = attrs.evolve(plan, factors=plan.factors - 1, tolerance=tolerance) if plan.factors > 1 else None
+    whole = integrand if rest is None else _Inner(integrand, rest)
+    aim = tolerance * integrand.smoothness
+
+    smooth = None if seen or len(jumps) else trapezoid.plan(q, counts, cut, aim, integrand.cumulative)
+    if smooth and smooth[1] <= plan.most_nodes:
+        integrals, rows = trapezoid.integrate(whole, outer, *smooth, tolerance=tolerance, mapper=mapper)
+    else:
+        integrals, rows = Integrals.zeros(len(outer.date), whole.size), np.arange(len(outer.date))
+    if len(rows):
+        edges = mesh.first_edges(q.take(rows, axis=1), counts, jumps[:, rows], cut=cut, tolerance=aim, lowest=lowest)
+        most = min(plan.most_nodes, _NESTED_NODES + 100 * edges.shape[1]) if inside or outer.v else plan.most_nodes
+        adaptive.integrate(
+            whole,
+            outer,
+            rows,
+            edges,
+            integrals,
+            tolerance=tolerance,
+            conditioned=bool(seen),
+            most_nodes=most,
+            mapper=mapper,
+        )
+    return integrals
+
+
+@attrs.frozen(eq=False)
+class _Inner:
+    """An integrand averaged over the remaining factors, as a function of the outer ones."""
+
+    integrand: Law | ByName
+    plan: NestedRule
+
+    @property
+    def size(self) -> int:
+        return self.integrand.size
+
+    @property
+    def cumulative(self) -> bool:
+        return self.integrand.cumulative
+
+    @property
+    def batch(self) -> int:
+        return min(PIECE // (self.size + 1), _INNER_BATCH // self.plan.factors**3)
+
+    def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
+        inner = average(self.integrand, nodes.one_per_row(), self.plan)
+        inner.values[:, INNER_ERROR] += inner.errors
+        by_panel = inner.values.reshape(len(weights), weights.shape[2], -1)
+        return Sums(0, np.einsum("prn,pnk->prk", weights, by_panel), inner.nodes, inner.engines)
+
+
+@attrs.frozen(eq=False)
+class Block(Total):
+    """A total whose names share one last factor that no others see. It is averaged out here."""
+
+    whole: Total
+    plan: NestedRule
+
+    @property
+    def cohorts(self) -> Sequence[Cohort]:
+        return self.whole.cohorts
+
+    @property
+    def top(self) -> int:
+        return self.whole.top
+
+    def batch(self, size: int) -> int:
+        return min(PIECE // (min(size, self.top) + 1) + 1, _INNER_BATCH)
+
+    def _average(self, integrand: Law | ByName, nodes: Nodes) -> tuple[Integrals, Array | None, Array, Array]:
+        """The totals; the likelihood; and given that, the values ``[values, nodes]`` and their error."""
+        integrals = average(integrand, nodes.one_per_row(), self.plan)
+        mass = np.maximum(integrals.values[:, MASS], 1e-300)
+        likelihood = None if self.cohorts[0].evidence is None else integrals.values[:, MASS]
+        values = np.ascontiguousarray(integrals.values.T) / mass
+        return integrals, likelihood, values, values[INNER_ERROR] + np.minimum(integrals.errors / mass, 1)
+
+    def outcome(self, nodes: Nodes, size: int) -> Outcome:
+        integrals, likelihood, values, error = self._average(Law(self.whole, min(size, self.top + 1)), nodes)
+        means = np.array([values[MEAN] * self.top, values[DEFAULTS] * self.names])
+        return Outcome(from_zero(values[HEAD:]), likelihood, means, integrals.nodes, integrals.engines, error)
+
+    def effects(self, nodes: Nodes, payoffs: Array, effect: Effect) -> Effects:
+        integrand = ByName(self.whole, payoffs[:, : self.top + 1], effect)
+        integrals, likelihood, values, error = self._average(integrand, nodes)
+        scales = integrand.scales
+        found = values[HEAD:].reshape(*scales.shape, -1) * scales[:, :, None]
+        return Effects(
+            found[:-1], found[-1], np.ones(found.shape[1:]), likelihood, integrals.nodes, integrals.engines, error
+        )

@@ -1,0 +1,127 @@
+"""Which total is asked about, and at which times."""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+
+from lossgrid.core import limits
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import inside
+from lossgrid.interfaces.engine import Engine
+from lossgrid.interfaces.structure import FactorStructure
+from lossgrid.numerics.conditional.cohort import Cohort
+from lossgrid.numerics.conditional.evidence import Evidence
+from lossgrid.portfolio import grid
+from lossgrid.portfolio.grouped import GroupedNames, Quantity
+from lossgrid.portfolio.steps import Steps, unit_steps
+
+# The finest grid, in points, onto which inner strikes are put exactly.
+_FINEST_POOLED = 2**17
+
+
+@attrs.frozen(kw_only=True)
+class Pool:
+    """The loss of a group's names from `low` to `high`, both in currency."""
+
+    group: str
+    low: float
+    high: float
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Request:
+    grouped: GroupedNames
+    structure: FactorStructure
+    engine: Engine
+    evidence: Evidence | None = None
+    #: The quantile of the first factor, if it is fixed.
+    factor: float | None = None
+    of: Quantity
+    #: ``[1 or groups, cases]``.
+    times: Array
+    #: If given, the total is the sum of these tranches.
+    pools: tuple[Pool, ...] = ()
+    #: If given, only these groups' defaults are counted.
+    counted: Array | None = None
+    #: Whether the total encodes the number of defaults beside the loss.
+    joint: bool = False
+
+    @property
+    def conditioned(self) -> bool:
+        return self.evidence is not None or self.factor is not None
+
+    @property
+    def pinned(self) -> tuple[Array, ...]:
+        return () if self.factor is None else (np.full((1, 1, 1), self.factor),)
+
+    @functools.cached_property
+    def u(self) -> Array:
+        limits.WORKING_NUMBERS.check(4 * len(self.grouped.names) * self.times.shape[1])
+        return self.grouped.curves.default_probability(self.times if len(self.times) > 1 else self.times[0])
+
+    @functools.cached_property
+    def steps(self) -> Steps:
+        """What each group of the whole book adds."""
+        steps = self.grouped.part(self.of)[2]
+        return steps.counted(steps.top + 1) if self.joint else steps
+
+    @functools.cached_property
+    def members(self) -> list[Array]:
+        return [self.grouped.names.members(pool.group) for pool in self.pools]
+
+    @functools.cached_property
+    def unit(self) -> float:
+        """The mesh of the total's grid. Inner strikes refine the book's."""
+        unit = self.grouped.unit(self.of)
+        if not self.pools:
+            return unit
+        amounts = np.array([unit, *(strike for pool in self.pools for strike in (pool.low, pool.high))])
+        span = sum(pool.high - pool.low for pool in self.pools)
+        fine = unit / max(1, int(unit * _FINEST_POOLED / 8 / span))
+        return grid.common_unit(amounts, min(unit, span / _FINEST_POOLED)) or fine
+
+    @functools.cached_property
+    def slices(self) -> list[Array]:
+        """For each pool, its loss in steps of `unit` at each step of the book's grid, up to its last change."""
+        found = []
+        for pool, rows in zip(self.pools, self.members, strict=True):
+            steps = self.grouped.part(self.of, rows)[2]
+            losses = np.arange(max(1, min(steps.top, int(np.ceil(pool.high / steps.unit)))) + 1) * steps.unit
+            amounts = np.clip(losses - pool.low, 0, pool.high - pool.low) / self.unit
+            found.append(np.where(np.abs(amounts - np.rint(amounts)) < 1e-8, np.rint(amounts), amounts))
+        return found
+
+    @functools.cached_property
+    def top(self) -> int:
+        """The largest total, in steps."""
+        if self.pools:
+            top = sum(int(np.ceil(amounts[-1])) for amounts in self.slices)
+        else:
+            top = self.steps.top if self.counted is None else int(self.grouped.names.counts[self.counted].sum())
+        with inside("portfolio.loss_unit" if self.of != "count" else "portfolio"):
+            limits.GRID_POINTS.check(top)
+        return top
+
+    def cohort(self, structure: FactorStructure, rows: Array | None, *, idle: bool = False, **extra: Any) -> Cohort:
+        """Some groups, or all. Idle ones add nothing to the total, but are evidence."""
+        names, _, steps = self.grouped.part(self.of, rows)
+        own = slice(None) if rows is None else rows
+        if idle or self.counted is not None:
+            counted = np.zeros(len(names), bool) if idle or self.counted is None else self.counted[own]
+            steps = unit_steps(names.counts, counted)
+        elif self.joint:
+            steps = steps.counted(self.grouped.part(self.of)[2].top + 1)
+        return Cohort(
+            structure=structure,
+            names=names,
+            rows=np.arange(len(names)) if rows is None else rows,
+            representatives=self.grouped.representatives(rows),
+            steps=steps,
+            u=self.u[own],
+            times=self.times[own] if len(self.times) > 1 else self.times,
+            evidence=None if self.evidence is None else self.evidence.take(rows),
+            pinned=self.pinned,
+            **extra,
+        )

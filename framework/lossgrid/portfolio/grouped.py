@@ -1,0 +1,90 @@
+"""A portfolio made ready to compute with: curves fitted, identical names merged."""
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from lossgrid.core import limits
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
+from lossgrid.interfaces.names import Names
+from lossgrid.market import HazardCurves
+from lossgrid.portfolio import steps
+from lossgrid.portfolio.rows import distinct_rows
+
+Quantity = Literal["loss", "recovery", "count"]
+_REPRESENTATIVES = 5
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class GroupedNames:
+    """Groups of identical names, in an order that does not depend on the portfolio's."""
+
+    names: Names
+    curves: HazardCurves
+    #: The group of each row of the portfolio.
+    group_of_row: Array
+    loss_unit: float | None
+    _made: dict[Any, Any] = attrs.field(factory=dict)
+
+    @classmethod
+    def merge(cls, names: Names, curves: HazardCurves, loss_unit: float | None, apart: list[int]) -> "GroupedNames":
+        """The rows `apart` each keep a group to themselves."""
+        single = np.zeros(len(names))
+        single[apart] = np.arange(1, len(apart) + 1)
+        # Small losses come first: a recursion's band then stays narrow for longest.
+        keys = [names.notionals * names.lgds, names.law, names.notionals, names.lgds, *curves.rates.T]
+        keys += [names.link, np.nan_to_num(names.loadings, nan=2), names.sector, names.group, single]
+        first, group = distinct_rows(keys)
+        counts = np.bincount(group, names.counts).astype(np.int64)
+        merged = attrs.evolve(names.take(first), counts=counts)
+        return cls(names=merged, curves=curves.take(first), group_of_row=group, loss_unit=loss_unit)
+
+    def unit(self, of: Quantity) -> float:
+        if of == "count":
+            return 1.0
+        if of not in self._made:
+            recovered = of == "recovery"
+            unit = steps.unit_for(self.names, recovered) if recovered or not self.loss_unit else self.loss_unit
+            limits.GRID_POINTS.check(self.largest(of) / unit, "portfolio.loss_unit")
+            if 0 < self.largest(of) < unit * (1 - 1e-9):
+                message = f"{unit:g} is more than the largest possible loss, {self.largest(of):g}. Give a smaller one."
+                raise LossgridError(message, "portfolio.loss_unit")
+            self._made[of] = unit
+        return self._made[of]
+
+    def largest(self, of: Quantity) -> float:
+        """The largest possible total."""
+        if (of, "largest") not in self._made:
+            total = self.names.counts.sum() if of == "count" else steps.largest_total(self.names, of == "recovery")
+            self._made[of, "largest"] = float(total)
+        return self._made[of, "largest"]
+
+    def part(self, of: Quantity, rows: Array | None = None) -> tuple[Names, HazardCurves, steps.Steps]:
+        """Some groups, or all, with what each adds to the quantity."""
+        key = (of, None if rows is None else rows.tobytes())
+        if key not in self._made:
+            names, curves = (
+                (self.names, self.curves) if rows is None else (self.names.take(rows), self.curves.take(rows))
+            )
+            if of == "count":
+                added = steps.unit_steps(names.counts, np.ones(len(names), bool))
+            else:
+                added = steps.on_grid(names, self.unit(of), of == "recovery")
+            self._made[key] = names, curves, added
+        return self._made[key]
+
+    def representatives(self, rows: Array | None) -> tuple[Array, Names, Array]:
+        """A few of a part's groups, spread over its range of risk: their places, names and shares of its count."""
+        key = ("stand-ins", None if rows is None else rows.tobytes())
+        if key not in self._made:
+            names, curves, _ = self.part("count", rows)
+            places, counts = np.arange(len(names)), names.counts.astype(float)
+            if len(names) > _REPRESENTATIVES:
+                order = np.argsort(curves.rates.max(axis=1), kind="stable")
+                running = np.cumsum(counts[order])
+                counts = np.full(_REPRESENTATIVES, running[-1] / _REPRESENTATIVES)
+                places = order[np.searchsorted(running, np.cumsum(counts) - counts / 2)]
+            self._made[key] = places, names.take(places), counts
+        return self._made[key]

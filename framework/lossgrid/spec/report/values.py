@@ -1,0 +1,41 @@
+"""The display of a single `Distribution` or `Price`, registered with `core.display`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from lossgrid.core import display
+from lossgrid.core.accuracy import Diagnostics
+from lossgrid.core.parameters.values import as_number
+from lossgrid.io import generic, plots
+from lossgrid.io.outcomes import outcome_table
+from lossgrid.io.table import Table
+from lossgrid.model.distribution import Distribution
+from lossgrid.pricing.price import Price
+from lossgrid.spec.report.footer import footer
+
+
+@display.plot.register
+def plot_distribution(law: Distribution, levels: Sequence[float | str] = (0.99,), ax: Any = None) -> Any:
+    """The law on a log scale, with VaR and ES marked at each level."""
+    marks = [(as_number(level), law.var(level), law.es(level)) for level in levels]
+    plots.tail(law.losses, law.pmf, marks, "Loss", ax := plots.axes(ax))
+    return ax
+
+
+@display.as_html.register
+def distribution_html(law: Distribution) -> str:
+    moments = generic.tables("moments", "Distribution", {"mean": law.mean, "std": law.std})
+    return _html([*moments, outcome_table(law.losses, law.pmf, name="pmf", title="Outcomes")], law.diagnostics)
+
+
+@display.as_html.register
+def price_html(price: Price) -> str:
+    figures = {key: value for key, value in price.to_dict().items() if value is not None}
+    tables = generic.tables("price", "Price, for the protection buyer", figures, price.units)
+    return _html(tables, price.diagnostics)
+
+
+def _html(tables: list[Table], diagnostics: Diagnostics) -> str:
+    from lossgrid.io.writers import html
+
+    return html.fragment(None, tables, footer(diagnostics), diagnostics.warnings)

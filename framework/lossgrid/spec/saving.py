@@ -1,0 +1,100 @@
+"""Writing a spec's tree to a file that loads to the same deal."""
+
+import datetime
+import json
+import os
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from lossgrid.core import registry
+from lossgrid.core.errors import LossgridError, inside, shown
+from lossgrid.core.parameters import Terms
+from lossgrid.core.parameters.convert import keys_of
+from lossgrid.core.parameters.values import Stated
+from lossgrid.numerics.execution.store import write_atomically
+
+
+def save_spec(tree: Mapping[str, Any], folder: Path | None, path: Path) -> None:
+    """`folder` is what the tree's paths are relative to."""
+    import tomli_w
+
+    if path.suffix.lower() not in (".toml", ".json"):
+        raise LossgridError(f"{path.name} is not the name of a spec. End it with .toml or .json.")
+    written = _Writer(folder or Path(), Path(os.path.realpath(path.parent))).plain(tree, "")
+    if path.suffix.lower() == ".json":
+        text = json.dumps(written, indent=2, ensure_ascii=False, default=datetime.date.isoformat) + "\n"
+    else:
+        text = tomli_w.dumps(written)
+    try:
+        write_atomically(path, text.encode())
+    except OSError as error:
+        raise LossgridError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
+
+
+@attrs.frozen
+class _Writer:
+    old_folder: Path
+    new_folder: Path
+
+    def plain(self, value: Any, key: str) -> Any:
+        if isinstance(value, Terms):
+            value = _table_of(value)
+        if key == "frame":
+            raise LossgridError("a frame cannot be written in a spec. Save it as a CSV file, and give `file`.")
+        if isinstance(value, Mapping):
+            table = {}
+            for name, entry in value.items():
+                if entry is not None:
+                    with inside(name):
+                        table[str(name)] = self.plain(entry, str(name))
+            return table
+        if isinstance(value, list | tuple | range | np.ndarray):
+            return [self.plain(entry, key) for entry in value]
+        if isinstance(value, os.PathLike) or (isinstance(value, str) and key.rpartition(".")[2] == "file"):
+            return self._path(Path(value))
+        return _scalar(value)
+
+    def _path(self, path: Path) -> str:
+        if path.is_absolute():
+            return path.as_posix()
+        path = Path(os.path.realpath(self.old_folder / path))
+        return (
+            Path(os.path.relpath(path, self.new_folder)) if path.drive == self.new_folder.drive else path
+        ).as_posix()
+
+
+def _scalar(value: Any) -> Any:
+    if isinstance(value, Stated) and abs(value) >= 1:
+        # A bare rate of 1 or more would be refused as a slip of unit.
+        return f"{Decimal(repr(float(value))).scaleb(2):f}%"
+    if isinstance(value, float | Decimal):
+        return float(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if isinstance(value, str | int | datetime.date):
+        return value
+    if isinstance(value, type):
+        return _type_name(value)
+    raise LossgridError(f"{shown(value)} exists only in Python, and cannot be written in a spec. Give plain values.")
+
+
+def _table_of(terms: Terms) -> dict[str, Any]:
+    cls = type(terms)
+    fields = {field.alias: getattr(terms, field.name) for field in attrs.fields(cls) if field.init}
+    table = {name: fields[name] for name, key in keys_of(cls).items() if fields[name] is not key.default}
+    return {"type": cls, **table} if hasattr(cls, "hook") else table
+
+
+def _type_name(cls: type) -> str:
+    interface = next((base for base in cls.__mro__ if "hook" in vars(base)), None)
+    for name, entry in registry.installed().types(interface).items() if interface else ():
+        if entry.cls is cls:
+            return name
+    raise LossgridError(f"{cls.__name__} has no name that a spec could give. Install it as a plugin.")

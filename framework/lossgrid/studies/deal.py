@@ -1,0 +1,98 @@
+"""A spec's tree of plain values, turned into objects."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import attrs
+
+from lossgrid.core.errors import LossgridError, inside
+from lossgrid.core.parameters import Terms, parameter
+from lossgrid.core.parameters.convert import Context, converted
+from lossgrid.core.parameters.values import FrozenDict
+from lossgrid.interfaces.analysis import Analysis
+from lossgrid.interfaces.engine import Engine
+from lossgrid.interfaces.product import Product
+from lossgrid.interfaces.structure import FactorStructure
+from lossgrid.market import Market
+from lossgrid.model.given import Given
+from lossgrid.model.model import Model
+from lossgrid.portfolio.portfolio import Portfolio
+from lossgrid.studies import hints
+
+Tree = Mapping[str, Any]
+_EXAMPLES = {
+    "portfolio": 'file = "names.csv", or size = 125, spread = "60bp" and recovery = 0.4',
+    "model": 'copula = { type = "gaussian", correlation = 0.3 }',
+}
+
+
+@attrs.frozen(kw_only=True)
+class Deal(Terms):
+    """The tables of a spec that describe one model, and what is asked of it."""
+
+    portfolio: Portfolio = parameter(doc="The names.")
+    model: FactorStructure = parameter(doc="How their defaults depend on each other.")
+    engine: Engine | None = parameter(default=None, doc="How losses are added up, and how accurately.")
+    market: Market = parameter(default=attrs.Factory(Market), doc="The trade date and interest rates.")
+    given: Given | None = parameter(default=None, doc="Events to condition on.")
+    products: Mapping[str, Product] = parameter(default=FrozenDict(), doc="What to price, by name.")
+    analyses: Mapping[str, Analysis] = parameter(default=FrozenDict(), doc="What to measure, by name.")
+    _built: Model | None = attrs.field(default=None, init=False, eq=False, repr=False)
+
+    @classmethod
+    def of(cls, tree: Tree, folder: Path | None) -> Self:
+        """The deal in a tree that has nothing left to fit. Paths are relative to `folder`."""
+        return cls(**_objects(tree, folder))
+
+    def changed(self, tables: Tree, folder: Path | None) -> Self:
+        """This deal with some whole tables replaced. Curves and grids are kept where they still apply."""
+        other = attrs.evolve(self, **_objects(tables, folder))
+        if not tables.keys() & {"portfolio", "market", "given"}:
+            engine = {} if other.engine is None else {"engine": other.engine}
+            object.__setattr__(other, "_built", self.built.replace(structure=other.model, **engine))
+        return other
+
+    @property
+    def built(self) -> Model:
+        """The portfolio under the model."""
+        if self._built is None:
+            engine = () if self.engine is None else (self.engine,)
+            object.__setattr__(
+                self,
+                "_built",
+                Model(self.portfolio, self.model, *engine, given=self.given, market=self.market),
+            )
+        assert self._built is not None
+        return self._built
+
+    def check(self) -> None:
+        """Refuse whatever can be found wrong without pricing."""
+        self.built.check()
+        for name, product in self.products.items():
+            with inside(f"products.{name}"):
+                product.check(self.built)
+        for name, analysis in self.analyses.items():
+            with inside(f"analyses.{name}"):
+                analysis.check(self.built, self.products)
+
+
+def check_outline(tree: Tree) -> None:
+    """Refuse a spec that lacks a table, or whose products or analyses have no names."""
+    for key, example in _EXAMPLES.items():
+        if key not in tree:
+            message = (
+                f"this table is missing. Add [{key}], with keys like {example}. `lossgrid init` writes an example."
+            )
+            raise LossgridError(message, key)
+    for key in ("products", "analyses"):
+        table = tree.get(key)
+        if isinstance(table, list) or (isinstance(table, Mapping) and isinstance(table.get("type"), str)):
+            raise LossgridError(f"each needs a name of your choice. Head each one's keys with [{key}.NAME].", key)
+
+
+def _objects(tables: Tree, folder: Path | None) -> dict[str, Any]:
+    try:
+        return converted(Deal, tables, Context(folder, hints.find_type, hints.home_of))
+    except RecursionError:
+        raise LossgridError("the spec is nested too deeply. Flatten it.") from None

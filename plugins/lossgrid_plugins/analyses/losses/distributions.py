@@ -1,0 +1,114 @@
+"""The laws of the loss and of the number of defaults."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from lossgrid import Analysis, Distribution, LossgridError, Model, Number, Product, When, parameter, report
+from lossgrid_plugins.analyses.losses import _law_tables
+from lossgrid_plugins.analyses.losses._horizon import AtHorizon
+
+
+@attrs.frozen(kw_only=True)
+class _Law(AtHorizon):
+    levels: Sequence[Number] = parameter(0, 1, default=(), exclusive="both", doc="Confidence levels of VaR and ES.")
+
+    def _measures(self, law: Distribution) -> dict[str, Any]:
+        var = [law.var(level) for level in self.levels]
+        return {
+            "levels": self.levels,
+            "mean": law.mean,
+            "std": law.std,
+            "var": var,
+            "es": [law.es(level) for level in self.levels],
+        }
+
+    def _figures(self, law: Distribution) -> dict[str, Any]:
+        figures, errors = self._measures(law), [law.errors(level) for level in self.levels]
+        figures["economic_capital"] = [var - law.mean for var in figures["var"]]
+        figures |= {f"{key}_error": [error[key] for error in errors] for key in ("var", "es", "grid_var", "grid_es")}
+        return figures | {"losses": law.losses, "pmf": law.pmf}
+
+    def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
+        return _law_tables.scenario_figures(figures)
+
+
+@attrs.frozen(kw_only=True)
+class LossDistribution(_Law):
+    """The law of the portfolio's loss, or of a product's, with its risk measures."""
+
+    of: str | None = parameter(default=None, doc="The name of a product; the portfolio if left out.")
+    large_pool: bool = parameter(default=False, doc="Also give the measures of the large-pool limit.")
+
+    def check(self, model: Model, products: Mapping[str, Product]) -> None:
+        super().check(model, products)
+        if self.of is not None and self.of not in products:
+            known = f"Choose from: {', '.join(products)}." if products else "The spec has none."
+            raise LossgridError(f"{self.of!r} is not a product. {known}", "of")
+        if self.of is not None and self.large_pool:
+            raise LossgridError("the large-pool limit is that of the portfolio. Remove it, or `of`.", "large_pool")
+
+    def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
+        if self.of is not None:
+            return self._figures(products[self.of].loss_distribution(model, self.horizon))
+        law = model.loss_distribution(self.horizon)
+        figures = self._figures(law) | {"loss_unit": law.diagnostics.loss_unit}
+        if self.large_pool:
+            figures["large_pool"] = self._measures(model.large_pool_distribution(self.horizon))
+        return figures
+
+    def report_title(self) -> str:
+        return self.by_horizon(f"loss of {self.of}" if self.of else "loss")
+
+    def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
+        return _law_tables.distribution(figures)
+
+
+@attrs.frozen(kw_only=True)
+class DefaultCount(_Law):
+    """The law of the number of defaults."""
+
+    def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
+        return self._figures(model.default_count(self.horizon))
+
+    def report_title(self) -> str:
+        return self.by_horizon("number of defaults")
+
+    def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
+        return _law_tables.distribution(figures, "count", "Defaults")
+
+
+@attrs.frozen(kw_only=True)
+class JointDistribution(AtHorizon):
+    """The joint law of the number of defaults and the loss."""
+
+    def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
+        law = model.joint_distribution(self.horizon)
+        return {"losses": law.losses, "pmf": law.pmf, "mean_loss_given_count": law.mean_loss_given_count}
+
+    def report_title(self) -> str:
+        return self.by_horizon("defaults and loss")
+
+    def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
+        return _law_tables.joint(figures)
+
+
+@attrs.frozen(kw_only=True)
+class JointDefaultProbability(Analysis):
+    """The probability that several names default, each by its own time."""
+
+    times: Mapping[str, When] = parameter(doc="A time for each name.")
+    density: bool = parameter(default=False, doc="Also give the joint density of the default times.")
+
+    def check(self, model: Model, products: Mapping[str, Product]) -> None:
+        for label, when in self.times.items():
+            try:
+                model.names.row(label)
+                model.market.time(when)
+            except LossgridError as error:
+                raise error.under(f"times.{label}") from None
+
+    def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
+        figures = {"probability": model.joint_default_probability(self.times)}
+        return figures | ({"density": model.joint_default_density(self.times)} if self.density else {})

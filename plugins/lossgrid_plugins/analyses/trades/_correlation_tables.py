@@ -1,0 +1,38 @@
+"""The tables of implied correlations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from lossgrid import Product, report
+
+
+def tables(figures: Mapping[str, Any], products: Mapping[str, Product]) -> list[report.Table]:
+    compound, base, curves = figures["compound"], figures["base"], figures["curves"]
+    columns = [
+        report.Series("product", list(compound), "text", "Product"),
+        report.Series("contract", [products[each].report_label() for each in compound], "text", "Contract"),
+        report.Series("base", [report.field([base], each)[0] for each in compound], "percent", "Base"),
+        report.Series(
+            "compound", [roots[0] if roots else np.nan for roots in compound.values()], "percent", "Compound"
+        ),
+    ]
+    for place in range(1, max(map(len, compound.values()))):
+        values = [roots[place] if place < len(roots) else None for roots in compound.values()]
+        columns.append(report.Series(f"compound_{place + 1}", values, "percent", f"Root {place + 1}"))
+    lines = {f"Maturity {maturity}": (each["strikes"], each["correlations"]) for maturity, each in curves.items()}
+    draw = report.curves(lines, ("Detachment (%)", "Base correlation (%)")) if lines else None
+    found = [report.Table(columns=columns, draw=draw)]
+    found += [attrs.evolve(table.under("curves", ""), pick=()) for table in report.tables_of(curves)]
+    for table in report.price_tables(figures["prices"], products):
+        part = table.name.replace("products", "prices", 1)
+        found.append(attrs.evolve(table, name=part, title=f"{part} from the base curve"))
+    if faults := figures["arbitrage"]:
+        columns = [
+            report.Series("entry", range(len(faults)), "text", ""),
+            report.Series("arbitrage", faults, "text", ""),
+        ]
+        found.append(report.Table(name="arbitrage", title="arbitrage", columns=columns))
+    return found
