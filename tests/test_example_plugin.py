@@ -10,6 +10,9 @@ from pathlib import Path
 import pytest
 
 EXAMPLE = Path(__file__).parents[1] / "docs" / "example-plugin"
+#: The example as each release shipped it, unedited.
+RELEASED = sorted(Path(__file__).parent.glob("released/*/example-plugin"))
+every_version = pytest.mark.parametrize("example", [EXAMPLE, *RELEASED], ids=lambda path: path.parent.name)
 COMMAND = ["-c", "from lossgrid.cli import main; main()"]
 PLAIN = {
     "portfolio": {"size": 10, "pd": 0.1, "lgd": 0.5},
@@ -41,18 +44,21 @@ def site(tmp_path):
     return tmp_path
 
 
-def python(site, *arguments):
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), str(EXAMPLE)]), "COLUMNS": "200"}
+def python(site, *arguments, example=EXAMPLE):
+    folders = filter(None, [str(site), str(example), os.environ.get("PYTHONPATH")])
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders), "COLUMNS": "200"}
     return subprocess.run([sys.executable, *arguments], env=environment, cwd=site, capture_output=True, text=True)
 
 
-def test_its_own_tests_pass(site):
-    done = python(site, "-m", "pytest", "-q", "-p", "no:cacheprovider", str(EXAMPLE / "tests"))
+@every_version
+def test_its_own_tests_pass(site, example):
+    done = python(site, "-m", "pytest", "-q", "-p", "no:cacheprovider", str(example / "tests"), example=example)
     assert done.returncode == 0, done.stdout
 
 
-def test_its_spec_calibrates_and_prices(site):
-    done = python(site, *COMMAND, "run", str(EXAMPLE / "deal.toml"), "--format", "json")
+@every_version
+def test_its_spec_calibrates_and_prices(site, example):
+    done = python(site, *COMMAND, "run", str(example / "deal.toml"), "--format", "json", example=example)
     assert done.returncode == 0, done.stderr
     results = json.loads(done.stdout)
     assert results["calibration"]["parameters"] == {"model.copula.theta": pytest.approx(0.6, abs=1e-4)}
