@@ -4,16 +4,22 @@ It prints Markdown tables, and exits with 1 if a target is missed. A peer that i
 """
 
 import argparse
+import importlib
 import sys
 import warnings
 from pathlib import Path
 
 import surveys
 from peer_process import peers
-from targets import GROUPS
 from timing import shown
 
 PLOT = Path(__file__).parents[2] / "docs" / "support-size.png"
+#: Each file named like *targets.py holds groups of targets, by name.
+GROUPS = {
+    name: group
+    for path in sorted(Path(__file__).parent.glob("*targets.py"), key=lambda path: (path.stem != "targets", path))
+    for name, group in importlib.import_module(path.stem).GROUPS.items()
+}
 
 
 def row(target):

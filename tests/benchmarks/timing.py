@@ -1,16 +1,17 @@
 """Timing two or more things in turns, so that a change in the machine's speed falls on them all."""
 
+import statistics
 import time
 
 
 def seconds(work, budget):
-    """The best time of as many calls as fit in the budget, and at least one."""
-    best, start = float("inf"), time.perf_counter()
-    while best == float("inf") or time.perf_counter() - start < budget:
+    """The median time of as many calls as fit in the budget, and at least one."""
+    times, start = [], time.perf_counter()
+    while not times or time.perf_counter() - start < budget:
         began = time.perf_counter()
         work()
-        best = min(best, time.perf_counter() - began)
-    return best
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
 
 
 def ours(work, budget=0.4):
@@ -25,9 +26,9 @@ def theirs(peer, work, **arguments):
 
 
 def race(*timers, rounds=5):
-    """Each timer's best time; None for a timer that is None."""
+    """Each timer's median time; None for a timer that is None."""
     times = [[timer and timer() for timer in timers] for _ in range(rounds)]
-    return [timer and min(column) for timer, column in zip(timers, zip(*times, strict=True), strict=True)]
+    return [timer and statistics.median(column) for timer, column in zip(timers, zip(*times, strict=True), strict=True)]
 
 
 def shown(time):
