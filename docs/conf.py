@@ -29,16 +29,5 @@ def generate(app):
     gallery.write(HERE / "generated")
 
 
-def short_signature(app, what, name, thing, options, signature, returns):
-    """The metaclass that checks arguments hides a class's own keys, so list them."""
-    from lossgrid import Terms
-    from lossgrid.core.parameters.convert import keys_of
-
-    if what == "class" and name.startswith("lossgrid_plugins") and issubclass(thing, Terms):
-        return f"({', '.join([*keys_of(thing), *thing.extra_keys()])})", None
-    return None
-
-
 def setup(app):
     app.connect("builder-inited", generate)
-    app.connect("autodoc-process-signature", short_signature)

@@ -18,16 +18,22 @@ from lossgrid.interfaces.product import Product, Profile
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.io.readers import Column, TableSource
 from lossgrid.market import Market
+from lossgrid.market.rate_quotes import RateQuotes
+from lossgrid.market.rate_table import RateTable
 from lossgrid.model.distribution import Distribution
 from lossgrid.model.given import Given
 from lossgrid.model.model import Model
-from lossgrid.portfolio.portfolio import Portfolio
+from lossgrid.portfolio.adjustment import Adjustment
+from lossgrid.portfolio.name import Name
+from lossgrid.portfolio.portfolio import IndexQuotes, Portfolio
 from lossgrid.pricing.price import Price
+from lossgrid.pricing.quote import Quote
 from lossgrid.spec.report import toolkit as report
 from lossgrid.spec.results import Results
 from lossgrid.spec.run import Spec, load
 
 __all__ = [
+    "Adjustment",
     "Analysis",
     "Array",
     "Column",
@@ -39,17 +45,22 @@ __all__ = [
     "Engine",
     "FactorStructure",
     "Given",
+    "IndexQuotes",
     "LossLaw",
     "LossgridError",
     "LossgridWarning",
     "Market",
     "Model",
+    "Name",
     "Names",
     "Number",
     "Portfolio",
     "Price",
     "Product",
     "Profile",
+    "Quote",
+    "RateQuotes",
+    "RateTable",
     "Results",
     "Spec",
     "TableSource",

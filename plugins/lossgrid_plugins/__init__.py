@@ -21,6 +21,7 @@ from lossgrid_plugins.copulas import (
     Mixture,
     StudentT,
 )
+from lossgrid_plugins.copulas.linear_factor import StandardLaw
 from lossgrid_plugins.engines import DFT, Auto, MonteCarlo, Recursion
 from lossgrid_plugins.losses import BetaBinomial, Constant, Discrete, Krekel
 from lossgrid_plugins.products import BaseCorrelationTranche, CDOSquared, Index, IndexOption, NthToDefault, Tranche
@@ -63,6 +64,7 @@ __all__ = [
     "Regimes",
     "Sectors",
     "Sensitivities",
+    "StandardLaw",
     "StudentT",
     "Tranche",
     "Vine",

@@ -2,7 +2,8 @@
 
 import abc
 import inspect
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -12,45 +13,54 @@ from lossgrid.core.parameters.convert import Context, converted, keys_of
 _NO_SPEC = Context()
 
 
+def _checked_call(cls: Any, make: Callable[..., Any], positional: tuple[Any, ...], given: dict[str, Any]) -> Any:
+    """An instance from `make`, once the arguments are converted and checked."""
+    keys = keys_of(cls)
+    if positional:
+        given = _by_name(cls, positional, given)
+    arguments = cls.resolve_extra_keys(converted(cls, given, _NO_SPEC))
+    for name, key in keys.items():
+        if key.required and name not in arguments:
+            raise LossgridError(f"this key is missing. Add it. {key.domain.doc}".strip(), name)
+    made = make(**arguments)
+    for name, key in keys.items():
+        if isinstance(sibling := key.domain.shares, str) and (shares := getattr(made, name)) is not None:
+            if len(shares) != (needed := len(getattr(made, sibling))):
+                raise LossgridError(f"there are {len(shares)} for {needed} {sibling}. Give one for each.", name)
+    return made
+
+
+def _by_name(cls: Any, positional: tuple[Any, ...], given: dict[str, Any]) -> dict[str, Any]:
+    names = [field.alias for field in attrs.fields(cls) if field.init and not field.kw_only]
+    if len(positional) > len(names) or given.keys() & names[: len(positional)]:
+        keys = keys_of(cls)
+        like = ', like frame=df or file="names.csv"' if "frame" in keys else f": {', '.join(keys)}"
+        raise LossgridError(f"give the arguments of {cls.__name__} once each, by name{like}.")
+    return dict(zip(names, positional, strict=False)) | given
+
+
+def _signature(cls: Any) -> inspect.Signature:
+    """The keys as constructor arguments. A default that is made afresh for each object shows as an ellipsis."""
+    argument, by_position = inspect.Parameter, {field.alias for field in attrs.fields(cls) if not field.kw_only}
+    arguments = []
+    for name, key in keys_of(cls).items():
+        kind = argument.POSITIONAL_OR_KEYWORD if name in by_position else argument.KEYWORD_ONLY
+        default = argument.empty if key.required else ... if hasattr(key.default, "factory") else key.default
+        arguments.append(argument(name, kind, default=default, annotation=key.annotation))
+    arguments += [argument(name, argument.KEYWORD_ONLY, default=None) for name in cls.extra_keys()]
+    return inspect.Signature(arguments)
+
+
 class _Checked(abc.ABCMeta):
     """Checks arguments before attrs sees them, so that constructors and specs refuse the same things."""
 
-    def __call__(cls: Any, *positional: Any, **given: Any) -> Any:
-        keys = keys_of(cls)
-        if positional:
-            names = [field.alias for field in attrs.fields(cls) if field.init and not field.kw_only]
-            if len(positional) > len(names) or given.keys() & names[: len(positional)]:
-                like = ', like frame=df or file="names.csv"' if "frame" in keys else f": {', '.join(keys)}"
-                raise LossgridError(f"give the arguments of {cls.__name__} once each, by name{like}.")
-            given = dict(zip(names, positional, strict=False)) | given
-        arguments = cls.resolve_extra_keys(converted(cls, given, _NO_SPEC))
-        for name, key in keys.items():
-            if key.required and name not in arguments:
-                raise LossgridError(f"this key is missing. Add it. {key.domain.doc}".strip(), name)
-        made = super().__call__(**arguments)
-        for name, key in keys.items():
-            if isinstance(sibling := key.domain.shares, str) and (shares := getattr(made, name)) is not None:
-                if len(shares) != (needed := len(getattr(made, sibling))):
-                    raise LossgridError(f"there are {len(shares)} for {needed} {sibling}. Give one for each.", name)
-        return made
+    # A type checker that saw this would take it for the constructor, and accept any key.
+    if not TYPE_CHECKING:
 
-    @property
-    def __signature__(cls: Any) -> inspect.Signature:
-        """The keys as constructor arguments, which is what `help()` and notebooks show."""
-        keyword_only = {field.alias for field in attrs.fields(cls) if field.kw_only} | set(cls.extra_keys())
-        declared = {name: (key.annotation, key.default) for name, key in keys_of(cls).items()}
-        declared |= dict.fromkeys(cls.extra_keys(), (inspect.Parameter.empty, None))
-        return inspect.Signature(
-            [
-                inspect.Parameter(
-                    name,
-                    inspect.Parameter.KEYWORD_ONLY if name in keyword_only else inspect.Parameter.POSITIONAL_OR_KEYWORD,
-                    default=inspect.Parameter.empty if default is attrs.NOTHING else default,
-                    annotation=annotation,
-                )
-                for name, (annotation, default) in declared.items()
-            ]
-        )
+        def __call__(cls, *positional, **given):
+            return _checked_call(cls, super().__call__, positional, given)
+
+        __signature__ = property(_signature)
 
 
 @attrs.frozen
