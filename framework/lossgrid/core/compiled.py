@@ -11,6 +11,7 @@ import numpy as np
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function with numba: cached on disk, free of the GIL, and with fused multiply-adds.
 
+    It is compiled again whenever it, or a function or constant that it uses from any module, has changed.
     This imports numba, so keep kernels in a module of their own and import it where they are called.
     """
     return _compile(function, {"contract"})
@@ -21,14 +22,13 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function, {"contract", "reassoc"})
 
 
-def _compile(function: Callable[..., Any], liberties: set[str]) -> Callable[..., Any]:
+def _compile(function: Callable[..., Any], fastmath: set[str]) -> Callable[..., Any]:
     import numba
 
-    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties, "forceinline": True}
-    try:
-        compiled = numba.njit(function, cache=True, **options)
-    except RuntimeError:  # No writable folder for the cache.
-        compiled = numba.njit(function, **options)
+    from lossgrid.core.kernel_cache import KernelCache
+
+    compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath, forceinline=True)
+    compiled._cache = KernelCache(compiled)  # numba has no public way to choose a function's cache.
     _listen_for_compilation()
     _keep_freed_pages()
     return compiled
@@ -36,9 +36,10 @@ def _compile(function: Callable[..., Any], liberties: set[str]) -> Callable[...,
 
 @functools.cache
 def _keep_freed_pages() -> None:
-    """glibc keeps as much freed memory as twice the largest block that it has unmapped, up to 32 MB.
+    """Allocate and free one large block, so that glibc's allocator keeps freed memory for reuse.
 
-    Without this one untouched block, every pricing would fault its arrays in afresh, which doubles its time.
+    It keeps up to twice the largest block that it has returned to the system, if that was under 32 MB. Otherwise every
+    pricing would get fresh pages for its arrays, which doubles its time.
     """
     np.empty(30 * 2**20, np.uint8)
 
