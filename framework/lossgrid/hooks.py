@@ -42,3 +42,8 @@ def lossgrid_products() -> Types:
 @_hookspec
 def lossgrid_analyses() -> Types:
     """Subclasses of `Analysis`."""
+
+
+@_hookspec
+def lossgrid_fit_methods() -> Types:
+    """Subclasses of `FitMethod`."""

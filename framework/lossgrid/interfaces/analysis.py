@@ -46,16 +46,18 @@ class Analysis(Terms):
         """The numbers that scenarios compare with the base case.
 
         By default they are the single numbers, those under "total", and lists with an entry for each of "levels".
+        The error of a figure KEY is the figure KEY_error, if there is one.
         """
-        found, levels = [], figures.get("levels", ())
         total = figures["total"] if isinstance(figures.get("total"), Mapping) else {}
-        for key, value in {**figures, **total}.items():
+        every, levels, found = {**figures, **total}, figures.get("levels", ()), []
+        for key, value in every.items():
             if key in ("level", "levels") or key.endswith("error"):
                 continue
-            unit = self.figure_units.get(key, "number")
+            unit, error = self.figure_units.get(key, "number"), every.get(f"{key}_error")
             if isinstance(value, float | int):
-                found.append(Figure(key, value, unit))
+                found.append(Figure(key, value, unit, error=error))
             elif isinstance(value, list | tuple) and len(value) == len(levels):
-                pairs = zip(levels, value, strict=True)
-                found += [Figure(f"{key} {cell(level, 'level')}", each, unit) for level, each in pairs]
+                errors = error if isinstance(error, list | tuple) else [error] * len(levels)
+                for level, each, its_error in zip(levels, value, errors, strict=True):
+                    found.append(Figure(f"{key} {cell(level, 'level')}", each, unit, error=its_error))
         return found

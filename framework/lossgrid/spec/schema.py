@@ -87,6 +87,8 @@ class _Builder:
 
     def _key(self, key: Key) -> Schema:
         schema = self._value(key.annotation, key.domain)
+        if key.domain.fit_method is not None:
+            schema = {"anyOf": [schema, {"enum": ["fit"]}]}
         # Draft 7 ignores whatever stands beside a reference.
         schema = {"allOf": [schema]} if "$ref" in schema else schema
         if key.domain.doc:

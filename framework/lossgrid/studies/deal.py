@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import attrs
 
-from lossgrid.core.errors import LossgridError, inside
+from lossgrid.core.errors import LossgridError, inside, shown
 from lossgrid.core.parameters import Terms, parameter
 from lossgrid.core.parameters.convert import Context, converted
 from lossgrid.core.parameters.values import FrozenDict
@@ -45,26 +45,38 @@ class Deal(Terms):
         """The deal in a tree that has nothing left to fit. Paths are relative to `folder`."""
         return cls(**_objects(tree, folder))
 
+    @classmethod
+    def around(
+        cls,
+        model: Model,
+        products: Mapping[str, Product] = FrozenDict(),
+        analyses: Mapping[str, Analysis] = FrozenDict(),
+    ) -> Self:
+        """The deal whose `built` is this very model."""
+        if not isinstance(model, Model):
+            raise LossgridError(f"{shown(model)} is not a Model. Make one like Model(portfolio, structure).", "model")
+        parts: dict[str, Any] = {key: getattr(model, key) for key in ("portfolio", "engine", "market", "given")}
+        return cls(model=model.structure, products=products, analyses=analyses, **parts)._holding(model)
+
     def changed(self, tables: Tree, folder: Path | None) -> Self:
         """This deal with some whole tables replaced. Curves and grids are kept where they still apply."""
         other = attrs.evolve(self, **_objects(tables, folder))
-        if not tables.keys() & {"portfolio", "market", "given"}:
-            engine = {} if other.engine is None else {"engine": other.engine}
-            object.__setattr__(other, "_built", self.built.replace(structure=other.model, **engine))
-        return other
+        changes = {key: getattr(other, key) for key in ("portfolio", "market", "given") if key in tables}
+        changes |= {} if other.engine is None else {"engine": other.engine}
+        return other._holding(self.built.replace(structure=other.model, **changes))
 
     @property
     def built(self) -> Model:
         """The portfolio under the model."""
         if self._built is None:
             engine = () if self.engine is None else (self.engine,)
-            object.__setattr__(
-                self,
-                "_built",
-                Model(self.portfolio, self.model, *engine, given=self.given, market=self.market),
-            )
+            self._holding(Model(self.portfolio, self.model, *engine, given=self.given, market=self.market))
         assert self._built is not None
         return self._built
+
+    def _holding(self, model: Model) -> Self:
+        object.__setattr__(self, "_built", model)
+        return self
 
     def check(self) -> None:
         """Refuse whatever can be found wrong without pricing."""

@@ -11,11 +11,14 @@ from lossgrid.core.parameters.values import Stated
 
 @attrs.frozen(kw_only=True)
 class Domain:
+    """What `parameter` declares of a key."""
+
     low: float = -math.inf
     high: float = math.inf
     exclusive: Literal["low", "high", "both"] | None = None
     rate: bool = False
     shares: str | int | None = None
+    fit_method: Any = None
     doc: str = ""
 
     @property
@@ -57,15 +60,17 @@ def parameter(
     exclusive: Literal["low", "high", "both"] | None = None,
     rate: bool = False,
     shares: str | int | None = None,
+    fit_method: Any = None,
     doc: str = "",
 ) -> Any:
     """Declare a key. Its annotation gives its type; every number in it must lie from `low` to `high`.
 
     `exclusive` leaves out an end of the range. `rate` marks a yearly rate, for which a bare number of 1 or
     more is refused as a likely slip of unit. `shares` marks a list that sums to one: it names the sibling
-    key that has one entry for each share, or gives how many shares of a smooth ladder ``"fit"`` stands for.
+    key that has one entry for each share, or gives how many smooth shares ``"fit"`` stands for.
+    `fit_method` is the `FitMethod` that finds the key's value when a spec gives ``"fit"``.
     """
-    domain = Domain(low=low, high=high, exclusive=exclusive, rate=rate, shares=shares, doc=doc)
+    domain = Domain(low=low, high=high, exclusive=exclusive, rate=rate, shares=shares, fit_method=fit_method, doc=doc)
     return attrs.field(default=default, metadata={"lossgrid": domain})
 
 
