@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 
@@ -41,6 +41,10 @@ class Analysis(Terms):
         Any figure that this method does not look at gets a plain table, so nothing is left out of a report.
         """
         return []
+
+    def in_scenario(self, base: Self, base_model: Model, base_figures: Mapping[str, Any]) -> "Analysis":
+        """This analysis as a scenario runs it. Override it to hold fixed what the base case implied from quotes."""
+        return self
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[Figure]:
         """The numbers that scenarios compare with the base case.
