@@ -1,7 +1,7 @@
 """The law of one default's loss."""
 
 import abc
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import special
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.core.parameters import Terms
+from lossgrid.interfaces.name_keys import NameKeys
 
 
 @attrs.frozen(kw_only=True)
@@ -20,6 +21,8 @@ class LossLaw(Terms):
     #: If true, the loss is tied to the name's own uniform U rather than drawn afresh: of the defaults by any
     #: date, those with the lowest U lose the most. `pmf` then gives the unconditional law.
     ranked: ClassVar[bool] = False
+    #: The keys that it reads from each name, which `for_name` receives.
+    per_name_keys: ClassVar[type[NameKeys] | None] = None
 
     @abc.abstractmethod
     def support(self) -> Array:
@@ -31,6 +34,13 @@ class LossLaw(Terms):
 
         A law that ignores the factor returns shape ``(len(support),)``, which the engines exploit.
         """
+
+    def for_name(self, keys: Any) -> "LossLaw":
+        """The law of a name whose own keys are `keys`, an instance of `per_name_keys`.
+
+        It is asked once for each distinct set of values, and only of a law that declares `per_name_keys`.
+        """
+        raise LossgridError(f"{type(self).__name__} declares per_name_keys but does not use them. Define for_name.")
 
 
 def depends_on_factor(law: LossLaw) -> bool:

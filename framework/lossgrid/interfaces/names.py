@@ -1,6 +1,8 @@
 """A portfolio's rows as columns."""
 
+import contextlib
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -8,8 +10,10 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, shown, suggestion
+from lossgrid.core.parameters.convert import Context, Key, keys_of
 from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.loss_law import LossLaw, depends_on_factor
+from lossgrid.interfaces.name_keys import NameKeys, kind_of
 
 Link = Copula | tuple[Copula, ...]
 
@@ -18,7 +22,7 @@ Link = Copula | tuple[Copula, ...]
 class Names:
     """Rows of identical names, as arrays with an entry for each. An index of -1 stands for none."""
 
-    labels: Array
+    _labels: Array
     counts: Array
     #: The notional of one name of the row.
     notionals: Array
@@ -38,15 +42,86 @@ class Names:
     #: Index into `groups`, each entry of which lists the groups that a name belongs to.
     group: Array
     groups: tuple[tuple[str, ...], ...]
+    # The plugins' keys as they were given: each an array, or a dict of arrays by label. `read` checks them.
+    plugin_columns: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
+    # If this is a set, "labels" joins it whenever they are looked at, here or in any part taken from here.
+    looked_at: set[str] | None = attrs.field(default=None, repr=False)
+    _read: dict[type, Mapping[str, Any]] = attrs.field(init=False, factory=dict, repr=False)
+
+    @property
+    def labels(self) -> Array:
+        """Each row's `name`, or "#1", "#2" and so on by its place in the portfolio."""
+        if self.looked_at is not None:
+            self.looked_at.add("labels")
+        return self._labels
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def take(self, rows: Array) -> "Names":
         """Some of the rows."""
-        columns: Any = attrs.asdict(self, recurse=False, filter=lambda _, value: isinstance(value, np.ndarray))
-        taken: dict[str, Any] = {key: column[rows] for key, column in columns.items()}
-        return attrs.evolve(self, **taken)
+        columns = {field.alias: getattr(self, field.name) for field in attrs.fields(Names) if field.init}
+        return Names(**_rows_of(columns, rows))
+
+    def read(self, keys: type[NameKeys]) -> Mapping[str, Any]:
+        """A plugin's own keys for these rows, checked and with their defaults filled in.
+
+        A number comes as an array of floats, text as an array of objects, and numbers by label as a dict with an
+        array for each label. What a name leaves out is NaN among numbers and None among text.
+        """
+        if keys not in self._read:
+            self._read[keys] = {name: self._checked(key) for name, key in keys_of(keys).items()}
+        return self._read[keys]
+
+    def _checked(self, key: Key) -> Any:
+        kind, given = kind_of(key), self.plugin_columns.get(key.name)
+        if given is not None and isinstance(given, dict) != (kind == "numbers by label"):
+            raise LossgridError(f"the plugin that reads this key needs {kind}. Give that.", f"portfolio.{key.name}")
+        if kind == "numbers by label":
+            return self._numbers_by_label(key, given or {})
+        column = np.full(len(self), np.nan) if given is None else given
+        if column.dtype == object or kind == "text":
+            column = self._converted(key, column, float if kind == "number" else object)
+        if kind == "number":
+            self._check_range(key, column)
+        blank = np.isnan(column) if kind == "number" else np.equal(column, np.array(None))
+        default = self._default(key, blank)
+        return column if default is None else np.where(blank, default, column)
+
+    def _numbers_by_label(self, key: Key, given: Mapping[str, Array]) -> dict[str, Array]:
+        blank = np.ones(len(self), bool)
+        for column in given.values():
+            self._check_range(key, column)
+            blank &= np.isnan(column)
+        found = dict(given)
+        for label, value in (self._default(key, blank) or {}).items():
+            found[label] = np.where(blank, value, found.get(label, np.nan))
+        return found
+
+    def _converted(self, key: Key, column: Array, dtype: type) -> Array:
+        """The column as this plugin declares it. Another plugin may have declared the same key otherwise."""
+        cells, values = [None if cell != cell else cell for cell in column.tolist()], {}
+        for cell in (cell for cell in dict.fromkeys(cells) if cell is not None):
+            try:
+                values[cell] = key.convert(_as_written(cell, dtype), Context())
+            except LossgridError as error:
+                label = self._labels[cells.index(cell)]
+                raise LossgridError(f"for {shown(label)}, {error.message}", f"portfolio.{key.name}") from None
+        return np.array([values.get(cell) for cell in cells], dtype)
+
+    def _check_range(self, key: Key, column: Array) -> None:
+        for row in np.flatnonzero(~(np.isnan(column) | key.domain.holds(column)))[:1]:
+            message = f"{shown(self._labels[row])} has {column[row]:g}, but it must be {key.domain.describe()}."
+            raise LossgridError(message, f"portfolio.{key.name}")
+
+    def _default(self, key: Key, blank: Array) -> Any:
+        if key.required and blank.any():
+            message = (
+                f"{shown(self._labels[np.argmax(blank)])} has none. Give every name one, or set a default under "
+                "[portfolio]. From a file or a frame, it is read only if `columns` names it."
+            )
+            raise LossgridError(message, f"portfolio.{key.name}")
+        return None if key.required else key.default
 
     def row(self, label: str) -> int:
         """The row of a single name."""
@@ -84,3 +159,19 @@ class Names:
             (np.flatnonzero(self.link == index), self.links[index] if index >= 0 else None)
             for index in np.unique(self.link)
         ]
+
+
+def _rows_of(value: Any, rows: Array) -> Any:
+    """Some rows of an array, or of every array in nested dicts. Anything else stays whole."""
+    if isinstance(value, dict):
+        return {key: _rows_of(each, rows) for key, each in value.items()}
+    return value[rows] if isinstance(value, np.ndarray) else value
+
+
+def _as_written(cell: str | float, dtype: type) -> str | float:
+    """Text that spells a number as that number, or a number as text."""
+    if dtype is object:
+        return cell if isinstance(cell, str) else f"{cell:.15g}"
+    with contextlib.suppress(ValueError):
+        return float(cell)
+    return cell

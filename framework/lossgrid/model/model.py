@@ -16,6 +16,7 @@ from lossgrid.interfaces.engine import Engine
 from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.market import HazardCurves, Market
+from lossgrid.model import name_keys
 from lossgrid.model.distribution import Distribution, JointDistribution, checked_level
 from lossgrid.model.given import Given
 from lossgrid.model.measures import contributions, default_times, large_pool, laws, layers
@@ -47,6 +48,7 @@ class Model(Terms):
     def __attrs_post_init__(self) -> None:
         with accuracy.collecting():  # Any warnings come again with each result.
             for _, structure in branches(self.structure):
+                name_keys.check(self.names, [structure])
                 layout(structure, self.names)
 
     def replace(self, **changes: Any) -> "Model":
@@ -54,7 +56,7 @@ class Model(Terms):
         other = attrs.evolve(self, **changes)
         if changes.keys() <= {"structure", "engine"} and not self._curves_depend_on_structure:
             object.__setattr__(other, "_fitted", self._fitted)
-            object.__setattr__(other, "_grouped", self._grouped)
+            object.__setattr__(other, "_merged", self._merged)
         return other
 
     @property
@@ -132,6 +134,12 @@ class Model(Terms):
         if not self._curves_depend_on_structure:
             self._at(0, "loss").grouped.unit("loss")
 
+    def check_name_keys(self, plugins: Sequence[Terms]) -> None:
+        """Refuse per-name keys that these products or analyses cannot use, and warn of those that nothing reads."""
+        name_keys.check(self.names, plugins)
+        for message in name_keys.unread(self.portfolio.holdings, [self.structure, *plugins]).values():
+            accuracy.warn(message)
+
     @property
     def _curves_depend_on_structure(self) -> bool:
         quotes = self.portfolio.holdings.quotes
@@ -146,13 +154,33 @@ class Model(Terms):
         return curves, accuracy.Diagnostics(warnings=warnings)
 
     def _expected_fractions(self, names: Names, curves: HazardCurves, times: Array) -> Array:
-        grouped = GroupedNames.merge(attrs.evolve(names, notionals=np.ones(len(names))), curves, None, [])
+        grouped = self._merge(attrs.evolve(names, notionals=np.ones(len(names))), curves, None, [])
         request = Request(grouped=grouped, structure=self.structure, engine=self.engine, of="loss", times=times[None])
         return layers.by_name(request)[grouped.group_of_row]
 
     @functools.cached_property
-    def _grouped(self) -> GroupedNames:
+    def _merged(self) -> GroupedNames:
+        """Identical rows merged. This does not depend on the structure, so copies of the model share it."""
         return GroupedNames.merge(self.names, self.curves, self.portfolio.loss_unit, list(self._given_rows()))
+
+    @functools.cached_property
+    def _grouped(self) -> GroupedNames:
+        return self._apart_if_labelled(self._merged, self.names, self.curves)
+
+    def _merge(self, names: Names, curves: HazardCurves, loss_unit: float | None, apart: list[int]) -> GroupedNames:
+        return self._apart_if_labelled(GroupedNames.merge(names, curves, loss_unit, apart), names, curves)
+
+    def _apart_if_labelled(self, merged: GroupedNames, names: Names, curves: HazardCurves) -> GroupedNames:
+        """Undo the merging if the structure tells names apart by their labels."""
+        if len(merged.names) == len(names) or not name_keys.reads_labels(self.structure, merged.names):
+            return merged
+        return GroupedNames.merge(names, curves, merged.loss_unit, np.arange(len(names)))
+
+    @functools.cached_property
+    def _notes(self) -> accuracy.Diagnostics:
+        """Warnings that every result of this model repeats."""
+        unread = name_keys.unread_by_model(self.portfolio.holdings, self.structure)
+        return accuracy.Diagnostics(warnings=(*self._fitted[1].warnings, *unread))
 
     def _given_rows(self) -> dict[int, float]:
         with inside("given.defaults"):
@@ -169,7 +197,7 @@ class Model(Terms):
         with inside("times"):
             if not (named := self._rows_and_times(times)):
                 raise LossgridError("the table is empty. Give at least one name and its time.")
-        grouped = GroupedNames.merge(self.names, self.curves, None, list(named | self._given_rows()))
+        grouped = self._merge(self.names, self.curves, None, list(named | self._given_rows()))
         groups = grouped.group_of_row[list(named)]
         return self._request([0.0], "count", grouped=grouped), groups, np.array(list(named.values()))
 
@@ -186,8 +214,8 @@ class Model(Terms):
         times = np.asarray(times, float).reshape(1, -1)
         if not times.size:
             raise LossgridError("the list is empty. Give at least one time.", "times")
-        if self._fitted[1].warnings:
-            accuracy.report(self._fitted[1])
+        if self._notes.warnings:
+            accuracy.report(self._notes)
         grouped, given = grouped or self._grouped, self.given or _NOTHING_GIVEN
         evidence = None
         if given.defaults or given.others_alive_at:

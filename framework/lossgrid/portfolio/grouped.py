@@ -1,5 +1,6 @@
 """A portfolio made ready to compute with: curves fitted, identical names merged."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import attrs
@@ -11,7 +12,7 @@ from lossgrid.core.errors import LossgridError
 from lossgrid.interfaces.names import Names
 from lossgrid.market import HazardCurves
 from lossgrid.portfolio import steps
-from lossgrid.portfolio.rows import distinct_rows
+from lossgrid.portfolio.rows import distinct_rows, sortable
 
 Quantity = Literal["loss", "recovery", "count"]
 _REPRESENTATIVES = 5
@@ -29,13 +30,16 @@ class GroupedNames:
     _made: dict[Any, Any] = attrs.field(factory=dict)
 
     @classmethod
-    def merge(cls, names: Names, curves: HazardCurves, loss_unit: float | None, apart: list[int]) -> "GroupedNames":
+    def merge(
+        cls, names: Names, curves: HazardCurves, loss_unit: float | None, apart: Sequence[int] | Array
+    ) -> "GroupedNames":
         """The rows `apart` each keep a group to themselves."""
         single = np.zeros(len(names))
-        single[apart] = np.arange(1, len(apart) + 1)
+        single[np.asarray(apart, int)] = np.arange(1, len(apart) + 1)
         # Small losses come first: a recursion's band then stays narrow for longest.
         keys = [names.notionals * names.lgds, names.law, names.notionals, names.lgds, *curves.rates.T]
-        keys += [names.link, np.nan_to_num(names.loadings, nan=2), names.sector, names.group, single]
+        keys += [names.link, np.nan_to_num(names.loadings, nan=2), names.sector, names.group]
+        keys += [*sortable(names.plugin_columns), single]
         first, group = distinct_rows(keys)
         counts = np.bincount(group, names.counts).astype(np.int64)
         merged = attrs.evolve(names.take(first), counts=counts)

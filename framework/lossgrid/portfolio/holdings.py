@@ -11,16 +11,20 @@ from lossgrid.core import limits
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, shown, suggestion
 from lossgrid.interfaces.loss_law import LossLaw, mean_pmf
+from lossgrid.interfaces.name_keys import NameKeys, declarations_in
 from lossgrid.interfaces.names import Names
 from lossgrid.portfolio.columns import Columns
 from lossgrid.portfolio.curve_quotes import CurveQuotes
 from lossgrid.portfolio.name import ALTERNATIVES, CURVE_KEYS, LOSS_KEYS
+from lossgrid.portfolio.rows import distinct_rows, indexed, sortable
 from lossgrid.portfolio.steps import complement
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Holdings:
     names: Names
+    #: The per-name keys that the loss laws have used.
+    read_by_laws: tuple[type[NameKeys], ...]
     quotes: CurveQuotes
     #: The original notional, with that of settled names.
     notional: float
@@ -43,7 +47,6 @@ def holdings(columns: Columns, ratings: Mapping[str, float] | None, from_table: 
     law, laws = _indexed(columns, "loss")
     columns.refuse(settled & (law >= 0), "a settled default has a known loss. Give `recovery`, not `loss`.")
     lgds = np.where(columns.has("lgd"), columns.numbers("lgd"), complement(columns.numbers("recovery")))
-    lgds = np.where(law >= 0, np.array([*map(_mean_loss, laws), np.nan])[law], lgds)
     link, links = _indexed(columns, "copula")
     sector, sectors = _indexed(columns, "sector")
     group, groups = _indexed(columns, "group")
@@ -61,10 +64,15 @@ def holdings(columns: Columns, ratings: Mapping[str, float] | None, from_table: 
         sectors=sectors,
         group=group,
         groups=tuple((each,) if isinstance(each, str) else each for each in groups),
+        plugin_columns=columns.plugin_columns(),
     )
+    names, declarations = _with_own_laws(names), tuple(dict.fromkeys(declarations_in(laws)))
+    lgds = np.where(names.law >= 0, np.array([*map(_mean_loss, names.laws), np.nan])[names.law], lgds)
+    names = attrs.evolve(names, lgds=lgds)
     live, amounts = np.flatnonzero(~settled), (counts * notionals)[settled]
     return Holdings(
-        names=names.take(live),
+        names=names.take(live) if settled.any() else names,
+        read_by_laws=declarations,
         quotes=_curve_quotes(columns, ratings, lgds, settled).take(live),
         notional=float((counts * notionals).sum()),
         settled_count=int(counts[settled].sum()),
@@ -95,9 +103,31 @@ def _indexed(columns: Columns, key: str) -> tuple[Array, tuple[Any, ...]]:
     """The distinct values of a column in order of first appearance, and each row's index into them."""
     if key not in columns.values:
         return np.full(columns.size, -1), ()
-    places: dict[Any, int] = {}
-    index = [-1 if each is None else places.setdefault(each, len(places)) for each in columns.values[key]]
-    return np.array(index), tuple(places)
+    return indexed(columns.values[key])
+
+
+def _with_own_laws(names: Names) -> Names:
+    """Replace each loss law that reads per-name keys by one law for each distinct set of their values."""
+    if not any(law.per_name_keys for law in names.laws):
+        return names
+    index = names.law.copy()
+    laws: dict[LossLaw, int] = {}
+    for place, law in enumerate(names.laws):
+        rows = np.flatnonzero(names.law == place)
+        if law.per_name_keys is None:
+            own, kind = [law], np.zeros(len(rows), int)
+        else:
+            values = names.take(rows).read(law.per_name_keys)
+            first, kind = distinct_rows(sortable(values))
+            own = [law.for_name(law.per_name_keys(**_row_of(values, row))) for row in first]
+        index[rows] = np.array([laws.setdefault(each, len(laws)) for each in own])[kind]
+    return attrs.evolve(names, law=index, laws=tuple(laws))
+
+
+def _row_of(values: Mapping[str, Any], row: int) -> dict[str, Any]:
+    """One row of what `Names.read` gives, without its blanks."""
+    cells = {key: _row_of(each, row) or None if isinstance(each, dict) else each[row] for key, each in values.items()}
+    return {key: cell for key, cell in cells.items() if cell is not None and cell == cell}
 
 
 def _mean_loss(law: LossLaw) -> float:
@@ -136,7 +166,7 @@ def _curve_quotes(columns: Columns, ratings: Mapping[str, float] | None, lgds: A
     return CurveQuotes(
         hazards=np.where(np.isnan(pds), columns.numbers("hazard"), from_pds),
         flat_spreads=columns.numbers("spread"),
-        spreads=columns.by_tenor.get("spreads", {}),
-        upfronts=columns.by_tenor.get("upfronts", {}),
+        spreads=columns.tables.get("spreads", {}),
+        upfronts=columns.tables.get("upfronts", {}),
         coupons=columns.numbers("coupon"),
     )

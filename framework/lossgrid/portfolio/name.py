@@ -1,12 +1,18 @@
 """The keys that describe a name."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 
+from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import Number, Terms, When, parameter
+from lossgrid.core.parameters.convert import Context, keys_of, unknown_key
+from lossgrid.core.parameters.values import FrozenDict
 from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.loss_law import LossLaw
+from lossgrid.interfaces.name_keys import declared_keys
 
 # Within each of these, a name's own key hides the portfolio's defaults for all of them.
 CURVE_KEYS = ("hazard", "pd", "spread", "spreads", "upfronts", "rating")
@@ -57,6 +63,28 @@ class Name(Terms):
     defaulted: bool | None = parameter(
         default=None, doc="True if it has defaulted and been settled, at its `recovery`."
     )
+    plugin_keys: Mapping[str, Any] | None = parameter(
+        default=None,
+        doc="The keys that plugins add, in a table that type checkers accept. Each may also stand beside the others.",
+    )
+
+    @classmethod
+    def extra_keys(cls) -> tuple[str, ...]:
+        return tuple(key for key in declared_keys() if key not in keys_of(cls))
+
+    @classmethod
+    def resolve_extra_keys(cls, arguments: dict[str, Any]) -> dict[str, Any]:
+        own = keys_of(cls)
+        if arguments.keys() <= own.keys() and not arguments.get("plugin_keys"):
+            return arguments
+        given = {**(arguments.get("plugin_keys") or {}), **{k: v for k, v in arguments.items() if k not in own}}
+        checked = FrozenDict({key: _plugin_value(key, value) for key, value in given.items() if value is not None})
+        return {key: value for key, value in arguments.items() if key in own} | {"plugin_keys": checked}
+
+    def stated(self) -> dict[str, Any]:
+        """The name's keys that are set, with the plugins' among them."""
+        found = {key: value for key in OWN_KEYS if (value := getattr(self, key)) is not None}
+        return found | dict(self.plugin_keys or {})
 
     @classmethod
     def alternative_keys(cls) -> tuple[tuple[str, ...], ...]:
@@ -65,3 +93,26 @@ class Name(Terms):
     def __attrs_post_init__(self) -> None:
         for keys in ALTERNATIVES:
             self.one_of(*keys, required=False)
+
+
+OWN_KEYS = tuple(field.name for field in attrs.fields(Name) if field.name != "plugin_keys")
+
+
+def is_name_key(key: object) -> bool:
+    """Whether a name may have this key, of its own or from a plugin."""
+    return key in OWN_KEYS or key in declared_keys()
+
+
+def _plugin_value(key: str, value: Any) -> Any:
+    """The value as the latest declaration that accepts it converts it. The plugin that reads it checks it again."""
+    if key not in declared_keys():
+        raise unknown_key(key, list(declared_keys()))
+    *earlier, latest = declared_keys()[key]
+    with inside(key):
+        try:
+            return latest.convert(value, Context())
+        except LossgridError:
+            for declaration in reversed(earlier):
+                with contextlib.suppress(LossgridError):
+                    return declaration.convert(value, Context())
+            raise

@@ -106,7 +106,10 @@ class Portfolio(TableSource, Name):
         return self.holdings.settled_recovery
 
     def _with(self, **fields: Any) -> "Portfolio":
-        """A copy with fields such as `holdings` replaced as they stand, so that a bump reads no file again."""
+        return self.patched(**fields)
+
+    def patched(self, **fields: Any) -> "Portfolio":
+        """A copy with fields such as `holdings` or `index` replaced unchecked, so that a bump reads no file again."""
         other = copy.copy(self)
         for key, value in fields.items():
             object.__setattr__(other, key, value)

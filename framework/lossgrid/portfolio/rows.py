@@ -1,6 +1,7 @@
 """Finding equal rows among columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,3 +23,22 @@ def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
     kind = np.empty(size, np.int64)
     kind[order] = np.cumsum(new) - 1
     return order[new], kind
+
+
+def indexed(cells: Array) -> tuple[Array, tuple[Any, ...]]:
+    """Each cell's index into the distinct values, which come in order of first appearance. None gets -1."""
+    listed = cells.tolist()
+    values = tuple(value for value in dict.fromkeys(listed) if value is not None)
+    places = dict(zip(values, range(len(values)), strict=True)) | {None: -1}
+    return np.fromiter(map(places.__getitem__, listed), np.int64, len(listed)), values
+
+
+def sortable(columns: Mapping[str, Any]) -> list[Array]:
+    """Columns of numbers or text, perhaps in nested dicts, as arrays that `distinct_rows` can compare."""
+    found = []
+    for column in columns.values():
+        if isinstance(column, Mapping):
+            found += sortable(column)
+        else:
+            found.append(indexed(column)[0] if column.dtype == object else np.where(np.isnan(column), np.inf, column))
+    return found
