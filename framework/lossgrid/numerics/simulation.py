@@ -7,6 +7,7 @@ import numpy as np
 
 from lossgrid.core import limits
 from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
 from lossgrid.numerics.conditional.assembly import branches
 from lossgrid.numerics.conditional.estimate import Estimate, mixed
 from lossgrid.numerics.conditional.request import Request
@@ -17,6 +18,16 @@ from lossgrid.numerics.simulated_paths import draw, tally
 
 _BATCHES = 32
 _DRAWS_AT_A_TIME = 2**19
+# With fewer effective paths than this, the batches cannot tell their own error.
+_FEWEST_EFFECTIVE = 50
+
+
+def few_events_error(paths: float) -> float:
+    """What to add to three standard errors of a frequency, which are too small where few paths show the event.
+
+    It is the gap between the Poisson and the normal upper bounds, which is largest when no path does.
+    """
+    return 6 / paths
 
 
 def law(request: Request, paths: int, size: int, payoffs: Array | None = None) -> Estimate:
@@ -25,22 +36,43 @@ def law(request: Request, paths: int, size: int, payoffs: Array | None = None) -
     limits.WORKING_NUMBERS.check(2 * request.times.shape[1] * size)
     seeds = np.random.SeedSequence(request.engine.seed).spawn(_BATCHES)
     batch = functools.partial(_batch, request, -(-paths // _BATCHES), size, payoffs)
-    replicates = np.stack(list(node_mapper(request.engine.threads, large=False)(batch, seeds)), axis=1)
+    sums, weights = zip(*node_mapper(request.engine.threads, large=False)(batch, seeds), strict=True)
+    effective = float(paths) if request.evidence is None else _effective(np.concatenate(weights), paths)
+    replicates = np.stack(sums, axis=1)
     integrals = Integrals(replicates[:, 0], np.zeros(0), paths, frozenset([request.engine.label]))
     sobol.summarise(integrals, replicates, cumulative=payoffs is None)
     estimate = mixed([(1.0, integrals)], request.evidence is not None)
-    # An event too rare to have been seen has no standard error, so the rule of three stands in.
-    return attrs.evolve(estimate, errors=np.maximum(estimate.errors, 3 / paths))
+    return attrs.evolve(estimate, errors=estimate.errors + few_events_error(effective), effective_paths=effective)
 
 
-def _batch(request: Request, paths: int, size: int, payoffs: Array | None, seed: np.random.SeedSequence) -> Array:
+def _effective(weights: Array, paths: int) -> float:
+    """Kish's (1965) effective sample size, from rows of the sum of some weights and their root sum of squares."""
+    total, roots = weights[:, 0].sum(), weights[:, 1]
+    effective = float(1 / np.square(roots / total).sum()) if total > 0 else 0.0
+    if not effective >= _FEWEST_EFFECTIVE:
+        raise LossgridError(
+            f"the given events leave the weight on about {effective:.2g} of the {paths:,} paths, too few to tell "
+            'the result or its error. Raise engine.paths, or set engine.type = "auto".',
+            "given",
+        )
+    return effective
+
+
+def _batch(
+    request: Request, paths: int, size: int, payoffs: Array | None, seed: np.random.SeedSequence
+) -> tuple[Array, Array]:
+    """One batch's averages, and the sum and the root sum of squares of its weights, a row for each draw."""
     rng, names = np.random.default_rng(seed), request.grouped.names
     options = branches(request.structure)
     shares = np.array([weight for weight, _ in options])
-    sums = np.zeros((request.times.shape[1], HEAD + size))
+    sums, weights = np.zeros((request.times.shape[1], HEAD + size)), []
     most = max(1, _DRAWS_AT_A_TIME // int(names.counts.sum()))
     for (_, structure), count in zip(options, rng.multinomial(paths, shares / shares.sum()), strict=True):
         for done in range(0, count, most):
-            tally(request, draw(request, structure, min(most, count - done), rng), sums, rng)
+            defaults = draw(request, structure, min(most, count - done), rng)
+            tally(request, defaults, sums, rng)
+            weights.append((defaults.weights.sum(), np.hypot.reduce(defaults.weights)))
     sums /= paths
-    return sums if payoffs is None else np.hstack([sums[:, :HEAD], np.einsum("ck,jk->cj", sums, payoffs)])
+    if payoffs is not None:
+        sums = np.hstack([sums[:, :HEAD], np.einsum("ck,jk->cj", sums, payoffs)])
+    return sums, np.array(weights)

@@ -4,7 +4,6 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from scipy import special
 
 from lossgrid.core.arrays import Array
 
@@ -38,12 +37,6 @@ def split(amounts: Array, unit: float) -> tuple[Array, Array]:
     on_grid = np.abs(ratio - nearest) <= 2 * _ROUND_OFF * ratio
     lower = np.where(on_grid, nearest, np.floor(ratio))
     return lower.astype(np.int64), np.where(on_grid, 0.0, ratio - lower)
-
-
-def noise_gain(distances: Array, noise: float) -> Array:
-    """What normal noise of this deviation adds to the expected excess over a strike, at these distances from it."""
-    scores = np.abs(distances) / noise
-    return noise * (np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi) - scores * special.ndtr(-scores))
 
 
 def automatic_unit(amounts: Array, largest: Array, counts: Array) -> float:

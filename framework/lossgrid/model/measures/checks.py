@@ -1,9 +1,13 @@
 """Diagnostics of an estimate: its error, its mean and its grid."""
 
+from typing import Any
+
 import numpy as np
 
 from lossgrid.core.accuracy import Diagnostics
 from lossgrid.core.arrays import Array
+from lossgrid.model.distribution import SimulatedPaths
+from lossgrid.model.measures.grid_noise import rounding
 from lossgrid.numerics import integration, simulation
 from lossgrid.numerics.conditional.estimate import Estimate
 from lossgrid.numerics.conditional.request import Request
@@ -16,34 +20,29 @@ def estimate_law(request: Request, size: int, payoffs: Array | None = None) -> E
     return integration.law(request, size, payoffs)
 
 
-def rounding(request: Request) -> tuple[float, float]:
-    """The variance that splitting between grid points adds: for each unit of loss, and at most."""
-    if request.of == "count" or not request.steps.split:
-        return 0.0, 0.0
-    steps = request.grouped.part(request.of)[2]
-    defaults = steps.counts * request.u.max(axis=1)
-    mean = float((defaults * steps.mean_steps[steps.law, 0]).sum()) * steps.unit
-    return float((defaults * steps.rounding).sum()) / max(mean, 1e-300), float((steps.counts * steps.rounding).sum())
+def error_model(request: Request, estimate: Estimate) -> dict[str, Any]:
+    """The keywords from which a `Distribution` works out its errors, for an estimate of a whole law at one date."""
+    paths = None
+    if estimate.effective_paths is not None:
+        largest = float(request.steps.largest.max()) * request.grouped.unit(request.of)
+        paths = SimulatedPaths(effective=estimate.effective_paths, largest_loss=largest)
+    deviations = None if estimate.deviations is None else estimate.deviations[0]
+    return {"deviations": deviations, "paths": paths, "rounding": rounding(request)}
 
 
-def diagnose(request: Request, estimate: Estimate, pmf: Array | None = None, slack: float = 1) -> Diagnostics:
-    """`pmf` is the whole law of the one case, whose mean must equal the sum of the names' expected losses."""
+def diagnose(
+    request: Request, estimate: Estimate, pmf: Array | None = None, slack: float = 1, met: bool = False
+) -> Diagnostics:
+    """Check an estimate, and word its warnings.
+
+    `pmf` is the whole law at the only date, if that was asked for. The tolerance is `slack` times the engine's.
+    `met` says that the caller has met an aim of its own, the grid's error included, so neither needs a warning.
+    """
     error, tolerance = float(estimate.errors.max()), slack * request.engine.tolerance
-    sampled = estimate.deviations is not None or any(estimate.points)
-    misses, warnings = [0.0], []
-    if estimate.known_defaults is not None:
-        misses.append(np.abs(estimate.head[:, DEFAULTS] - estimate.known_defaults).max())
-    if pmf is not None:
-        mean = float((np.arange(len(pmf)) * pmf).sum()) / max(request.top, 1)
-        misses += [abs(mean - estimate.head[0, MEAN]), abs(pmf.sum() - 1)]
-        plain = not (request.conditioned or request.pools or request.counted is not None)
-        if plain and not (steps := request.steps).varying:
-            known = (steps.counts * steps.mean_steps[steps.law, 0] * request.u[:, 0]).sum()
-            misses.append(abs(mean - known / max(request.top, 1)))
-    mean_error = float(max(misses))
-
-    if not error <= tolerance:
+    mean_error, warnings = _mean_error(request, estimate, pmf), []
+    if not (met or error <= tolerance):
         more = "engine.paths" if request.engine.simulated_paths() else "engine.max_nodes"
+        sampled = estimate.deviations is not None or any(estimate.points)
         how = "three standard errors of sampling" if sampled else "the estimated error"
         warnings.append(
             f"The tolerance of {tolerance:.0e} was missed: {how} came to {error:.1e}. "
@@ -54,6 +53,34 @@ def diagnose(request: Request, estimate: Estimate, pmf: Array | None = None, sla
             f"The mean is off by {mean_error:.1e} of the pool. Do not trust this result: check that each "
             "copula's h averages to u over the factor, and that it declares its break points."
         )
+    return Diagnostics(
+        engine="+".join(sorted(estimate.engines)) or None,
+        loss_unit=request.grouped.unit("loss") if request.of == "loss" else None,
+        nodes=estimate.nodes,
+        # Per-name figures are held to their own, looser tolerance above, and are not probabilities.
+        error=error if slack == 1 else 0.0,
+        mean_error=mean_error,
+        warnings=(*warnings, *([] if met else _grid_warnings(request))),
+    )
+
+
+def _mean_error(request: Request, estimate: Estimate, pmf: Array | None) -> float:
+    """The worst miss of what is known in advance: the expected defaults, the expected total and the mass."""
+    misses = [0.0]
+    if estimate.known_defaults is not None:
+        misses.append(np.abs(estimate.head[:, DEFAULTS] - estimate.known_defaults).max())
+    if pmf is not None:
+        mean = float((np.arange(len(pmf)) * pmf).sum()) / max(request.top, 1)
+        misses += [abs(mean - estimate.head[0, MEAN]), abs(pmf.sum() - 1)]
+        plain = not (request.conditioned or request.pools or request.counted is not None)
+        if plain and not (steps := request.steps).varying:
+            known = (steps.counts * steps.mean_steps[steps.law, 0] * request.u[:, 0]).sum()
+            misses.append(abs(mean - known / max(request.top, 1)))
+    return float(np.max(misses))
+
+
+def _grid_warnings(request: Request) -> list[str]:
+    warnings = []
     if request.of != "count" and request.steps.split:
         what = "Losses" if request.of == "loss" else "Recovered amounts"
         warnings.append(
@@ -65,12 +92,4 @@ def diagnose(request: Request, estimate: Estimate, pmf: Array | None = None, sla
             f"The inner strikes share no affordable unit with the losses. Inner tranche losses are split between "
             f"neighbouring points of a grid of {request.unit:g}, which keeps their means."
         )
-    return Diagnostics(
-        engine="+".join(sorted(estimate.engines)) or None,
-        loss_unit=request.grouped.unit("loss") if request.of == "loss" else None,
-        nodes=estimate.nodes,
-        # Per-name figures are held to their own, looser tolerance above, and are not probabilities.
-        error=error if slack == 1 else 0.0,
-        mean_error=mean_error,
-        warnings=tuple(warnings),
-    )
+    return warnings

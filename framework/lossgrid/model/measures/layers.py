@@ -10,15 +10,18 @@ import numpy as np
 from lossgrid.core import accuracy, limits
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, shown
-from lossgrid.model.measures.checks import diagnose, estimate_law, rounding
-from lossgrid.numerics import integration
+from lossgrid.model.measures.checks import diagnose, estimate_law
+from lossgrid.model.measures.grid_noise import rounding
+from lossgrid.numerics import integration, simulation
+from lossgrid.numerics.conditional.estimate import Estimate
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.conditional.totals import Effect
 from lossgrid.numerics.quadrature.integrand import HEAD, MASS, MEAN
 from lossgrid.numerics.quadrature.sobol import STANDARD_ERRORS
-from lossgrid.portfolio.grid import noise_gain
 
 Layers = Sequence[tuple[float, float]]
+# Noise this many deviations from a strike adds nothing that an error need count.
+_NOISE_REACH = 5
 
 
 @attrs.frozen(eq=False)
@@ -67,19 +70,19 @@ def _payoffs(layers: tuple[tuple[float, float], ...], top: int, unit: float, use
 
 
 def _with_grid_errors(request: Request, layers: Layers, payoffs: Array) -> Array:
-    """If losses were split, one more payoff for each layer: what twice that noise would add at its strikes."""
-    per_loss, most = rounding(request)
-    if not most or request.pools:
+    """If losses were split, one more payoff for each layer, which bounds what that adds at its strikes."""
+    if (noise := rounding(request)) is None:
         return payoffs
     unit, strikes = request.unit, np.array(layers)
-    noises = 2 * np.sqrt(np.maximum(np.minimum(per_loss * strikes, most), unit**2 / 2))
-    in_range = (strikes > 0) & (strikes < request.top * unit)
-    size = min(int((strikes + 6 * noises)[in_range].max(initial=0) / unit), request.top) + 1
-    both = np.zeros((2, len(layers), max(HEAD + size, payoffs.shape[1])))
+    inside = (strikes > 0) & (strikes < request.top * unit)
+    reach = (strikes + 2 * _NOISE_REACH * noise.deviation(strikes))[inside].max(initial=0)
+    outcomes = np.arange(min(int(reach / unit), request.top) + 1) * unit
+    both = np.zeros((2, len(layers), max(HEAD + len(outcomes), payoffs.shape[1])))
     both[0, :, : payoffs.shape[1]] = payoffs
-    for layer, side in np.argwhere(in_range):
-        gains = noise_gain(np.arange(size) * unit - strikes[layer, side], noises[layer, side])
-        both[1, layer, HEAD : HEAD + size] += gains / (layers[layer][1] - layers[layer][0])
+    for layer, side in np.argwhere(inside):
+        both[1, layer, HEAD : HEAD + len(outcomes)] += noise.excess_errors(outcomes, strikes[layer, side])
+    both[1, :, MASS] = noise.bias * (strikes[:, 0] < request.top * unit)
+    both[1] /= np.diff(strikes)
     return both.reshape(2 * len(layers), -1)
 
 
@@ -126,12 +129,18 @@ def expected(request: Request, layers: Layers) -> Expected:
     accuracy.report(diagnose(request, estimate))
     values[live], errors[live] = np.minimum(np.maximum(estimate.values, 0), 1), estimate.errors[:, None]
     if estimate.deviations is not None:
-        paths = request.engine.simulated_paths()
-        own = STANDARD_ERRORS * np.linalg.norm(estimate.deviations, axis=1)
-        errors[live] = np.maximum(own, 3 / paths if paths else min(request.engine.tolerance, estimate.errors.max()))
+        errors[live] = _sampling_errors(request, estimate)
     if len(payoffs) > (count := len(layers)):
         values, errors = values[:, :count], errors[:, :count] + values[:, count:]
     return Expected(values, errors, sampled=estimate.deviations is not None)
+
+
+def _sampling_errors(request: Request, estimate: Estimate) -> Array:
+    assert estimate.deviations is not None
+    errors = STANDARD_ERRORS * np.linalg.norm(estimate.deviations, axis=1)
+    if estimate.effective_paths is None:
+        return np.maximum(errors, min(request.engine.tolerance, estimate.errors.max()))
+    return errors + simulation.few_events_error(estimate.effective_paths)
 
 
 def effects(request: Request, layers: Layers, effect: Effect) -> Array:

@@ -31,6 +31,8 @@ class Estimate:
     deviations: Array | None = None
     #: The Sobol points that each branch took, or 0.
     points: tuple[int, ...] = ()
+    #: For a simulation, how many equally weighted paths would be as informative.
+    effective_paths: float | None = None
     #: The expected fraction of the names that default, where it is known in advance.
     known_defaults: Array | None = None
 

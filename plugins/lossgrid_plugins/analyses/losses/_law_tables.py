@@ -1,7 +1,8 @@
 """The tables of a distribution."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,67 +10,94 @@ from lossgrid import report
 
 Figures = Mapping[str, Any]
 
-_BY_LEVEL = {"var": "VaR", "es": "ES", "economic_capital": "Economic capital"}
-MEASURES = {"mean": "Mean", "std": "Deviation", **_BY_LEVEL}
+MEASURES = {"mean": "Mean", "std": "Deviation", "var": "VaR", "es": "ES", "economic_capital": "Economic capital"}
 _MOST_COUNTS = 12
 # An error below this fraction of its figure does not reach the digits shown.
 _VISIBLE = 1e-4
 
 
+class _Measure(NamedTuple):
+    """One row of a law's summary."""
+
+    key: str
+    level: float | None
+    value: float
+    error: float
+    grid_error: float
+
+    def named(self, name: str) -> str:
+        return name if self.level is None else f"{name} {report.formatted(self.level, 'level')}"
+
+
+def _measures(figures: Figures) -> list[_Measure]:
+    moments = figures["moment_errors"]
+    mean, std = (_Measure(key, None, figures[key], moments[key], moments[f"grid_{key}"]) for key in ("mean", "std"))
+    found = [mean, std]
+    for place, level in enumerate(figures["levels"]):
+        var, es = (
+            _Measure(key, level, *(figures[field][place] for field in (key, f"{key}_error", f"grid_{key}_error")))
+            for key in ("var", "es")
+        )
+        capital, errors = figures["economic_capital"][place], (var.error + mean.error, var.grid_error + mean.grid_error)
+        found += [var, es, _Measure("economic_capital", level, capital, *errors)]
+    return found
+
+
 def distribution(figures: Figures, key: str = "loss", outcome: str = "Loss") -> list[report.Table]:
+    """The risk measures with their errors, and the whole law."""
     losses, pmf, levels = figures["losses"], figures["pmf"], list(figures["levels"])
-    labels = ["mean", "std", *(f"{key} {report.formatted(level, 'level')}" for level in levels for key in _BY_LEVEL)]
-    headings = ["Mean", "Standard deviation"]
-    headings += [f"{heading} {report.formatted(level, 'level')}" for level in levels for heading in _BY_LEVEL.values()]
-    marks = list(zip(levels, figures["var"], figures["es"], strict=True))
-    values = _measures(figures)
-    errors, grid = _errors(figures, ""), _errors(figures, "grid_")
+    rows = _measures(figures)
+    headings = [row.named("Standard deviation" if row.key == "std" else MEASURES[row.key]) for row in rows]
     columns = [
-        report.Series("measure", labels, "text", "Measure", spelt=headings),
-        report.Series("value", values, "amount", outcome),
-        report.Series("error", errors, "amount", "Error", _matter(errors, values)),
-        report.Series("grid_error", grid, "amount", "Grid error", any(grid)),
+        report.Series("measure", [row.named(row.key) for row in rows], "text", "Measure", spelt=headings),
+        report.Series("value", [row.value for row in rows], "amount", outcome),
+        _error_column("error", "Error", [row.error for row in rows], rows),
+        report.Series(
+            "grid_error", [row.grid_error for row in rows], "amount", "Grid error", any(row.grid_error for row in rows)
+        ),
     ]
     if "large_pool" in figures:
-        columns.append(report.Series("large_pool", _measures(figures["large_pool"]), "amount", "Large pool"))
-    figures.get("loss_unit")  # The diagnostics give it.
-    summary = report.Table(columns=columns, draw=report.tail(losses, pmf, marks, outcome))
+        limit = _measures(figures["large_pool"])
+        columns.append(report.Series("large_pool", [row.value for row in limit], "amount", "Large pool"))
+        columns.append(
+            _error_column("large_pool_error", "Its error", [row.error + row.grid_error for row in limit], limit)
+        )
+    figures.get("loss_unit")  # Reading it keeps it out of a table of its own; the diagnostics give it.
+    notes = []
+    if not columns[2].shown:
+        notes.append(f"Integration leaves errors below {_VISIBLE:.2%} of each figure.")
+    if not all(math.isfinite(row.error) for row in rows):
+        notes.append("An error of n/a is unknown: too few paths or points reach that level.")
+    marks = list(zip(levels, figures["var"], figures["es"], strict=True))
+    summary = report.Table(columns=columns, notes=notes, draw=report.tail(losses, pmf, marks, outcome))
     whole = report.outcome_table(
         losses, pmf, name="pmf", title="outcomes", key=key, heading=outcome, brief=bool(levels)
     )
     return [summary, whole]
 
 
+def _error_column(key: str, heading: str, errors: Sequence[float], rows: Sequence[_Measure]) -> report.Series:
+    """A reader sees it only if it reaches the digits shown. Frames and CSV always have it."""
+    visible = any(error > _VISIBLE * abs(row.value) for error, row in zip(errors, rows, strict=True))
+    return report.Series(
+        key, [error if math.isfinite(error) else math.nan for error in errors], "amount", heading, visible
+    )
+
+
 def scenario_figures(figures: Figures) -> list[report.Figure]:
     """All of a law's measures. A reader sees the mean, and VaR and ES at the highest level."""
-    found = [
-        report.Figure(key, figures[key], "amount", MEASURES[key], shown=key == "mean" or not figures["levels"])
-        for key in ("mean", "std")
+    highest, order = max(figures["levels"], default=None), list(MEASURES)
+    return [
+        report.Figure(
+            row.named(row.key),
+            row.value,
+            "amount",
+            row.named(MEASURES[row.key]),
+            shown=row.key == "mean" or (row.level == highest and row.key != "economic_capital"),
+            error=row.error + row.grid_error,
+        )
+        for row in sorted(_measures(figures), key=lambda row: order.index(row.key))
     ]
-    for key, heading in _BY_LEVEL.items():
-        for level, value in zip(figures["levels"], figures[key], strict=True):
-            at = report.formatted(level, "level")
-            shown = key != "economic_capital" and level == max(figures["levels"])
-            found.append(report.Figure(f"{key} {at}", value, "amount", f"{heading} {at}", shown))
-    return found
-
-
-def _measures(figures: Figures) -> list[float]:
-    mean, std = figures["mean"], figures["std"]
-
-    var, es = figures["var"], figures["es"]
-    capital = figures.get("economic_capital", [each - mean for each in var])
-    return [mean, std, *(each for row in zip(var, es, capital, strict=True) for each in row)]
-
-
-def _errors(figures: Figures, source: str) -> list[float | None]:
-    """In the order of `_measures`. Economic capital has the error of its VaR."""
-    pairs = zip(figures[f"{source}var_error"], figures[f"{source}es_error"], strict=True)
-    return [None, None, *(each for var, es in pairs for each in (var, es, var))]
-
-
-def _matter(errors: Sequence[float | None], values: Sequence[float]) -> bool:
-    return any(error and error > _VISIBLE * abs(value) for error, value in zip(errors, values, strict=True))
 
 
 def joint(figures: Figures) -> list[report.Table]:

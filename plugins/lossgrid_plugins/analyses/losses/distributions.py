@@ -15,20 +15,23 @@ class _Law(AtHorizon):
     levels: Sequence[Number] = parameter(0, 1, default=(), exclusive="both", doc="Confidence levels of VaR and ES.")
 
     def _measures(self, law: Distribution) -> dict[str, Any]:
-        var = [law.var(level) for level in self.levels]
-        return {
+        """A law's moments and risk measures, each with its errors."""
+        by_level = [law.errors(level) for level in self.levels]
+        figures = {
             "levels": self.levels,
             "mean": law.mean,
             "std": law.std,
-            "var": var,
+            "var": [law.var(level) for level in self.levels],
             "es": [law.es(level) for level in self.levels],
+            "economic_capital": [law.var(level) - law.mean for level in self.levels],
         }
+        for key in ("var", "es", "grid_var", "grid_es"):
+            figures[f"{key}_error"] = [errors[key] for errors in by_level]
+        # Not "mean_error": every analysis has that field already, for the check of its mean.
+        return figures | {"moment_errors": law.moment_errors()}
 
     def _figures(self, law: Distribution) -> dict[str, Any]:
-        figures, errors = self._measures(law), [law.errors(level) for level in self.levels]
-        figures["economic_capital"] = [var - law.mean for var in figures["var"]]
-        figures |= {f"{key}_error": [error[key] for error in errors] for key in ("var", "es", "grid_var", "grid_es")}
-        return figures | {"losses": law.losses, "pmf": law.pmf}
+        return self._measures(law) | {"losses": law.losses, "pmf": law.pmf}
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
         return _law_tables.scenario_figures(figures)
