@@ -13,6 +13,7 @@ from lossgrid.interfaces.analysis import Analysis
 from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.engine import ConditionalLaws, ConditionalLosses, Engine
 from lossgrid.interfaces.loss_law import LossLaw
+from lossgrid.interfaces.name_keys import NameKeys
 from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.product import Product, Profile
 from lossgrid.interfaces.structure import FactorStructure
@@ -52,6 +53,7 @@ __all__ = [
     "Market",
     "Model",
     "Name",
+    "NameKeys",
     "Names",
     "Number",
     "Portfolio",
