@@ -24,7 +24,10 @@ TYPES = {
     "implied": Implied,
 }
 
+FIT_METHODS: dict[str, type] = {}
+
 __all__ = [
+    "FIT_METHODS",
     "TYPES",
     "Clayton",
     "Frank",
