@@ -34,3 +34,8 @@ def lossgrid_products() -> Mapping[str, type]:
 @lossgrid.hookimpl
 def lossgrid_analyses() -> Mapping[str, type]:
     return analyses.TYPES
+
+
+@lossgrid.hookimpl
+def lossgrid_fit_methods() -> Mapping[str, type]:
+    return copulas.FIT_METHODS

@@ -5,6 +5,12 @@ from typing import Any
 
 
 @functools.singledispatch
+def as_text(value: object) -> str:
+    """The value as tables in plain text."""
+    raise TypeError(f"a {type(value).__name__} has no text form")
+
+
+@functools.singledispatch
 def as_html(value: object) -> str:
     """The value as a fragment of HTML, for a notebook."""
     raise TypeError(f"a {type(value).__name__} has no HTML form")

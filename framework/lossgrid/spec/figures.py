@@ -26,6 +26,9 @@ class RunFigures:
     calibration: Mapping[str, Any] | None = None
     history: Mapping[str, Any] | None = None
     scenarios: Mapping[str, Any] | None = None
+    #: The calibration and the history as objects.
+    fit: Any = None
+    fit_history: Any = None
     diagnostics: Diagnostics
     #: The spec as it was computed, with fitted values in place of `fit`.
     spec: Mapping[str, Any] = attrs.field(repr=False)

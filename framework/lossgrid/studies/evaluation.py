@@ -10,34 +10,40 @@ import numpy as np
 
 from lossgrid.core import accuracy
 from lossgrid.core.errors import LossgridError
-from lossgrid.interfaces.product import price_products
+from lossgrid.interfaces.product import Product, price_products
 from lossgrid.io.generic import frame_columns, is_frame
+from lossgrid.pricing.price import Price
 from lossgrid.studies.deal import Deal
 
 
 def evaluate(deal: Deal) -> dict[str, Any]:
     """Figures under "products" and "analyses", and the `Price` objects under "prices". Diagnostics are reported."""
-    products, prices = {}, price_products(deal.products, deal.built)
+    prices = price_products(deal.products, deal.built)
+    analyses = {name: _analysed(deal, name) for name in deal.analyses}
+    return {"products": price_figures(deal.products, prices), "prices": prices, "analyses": analyses}
+
+
+def price_figures(products: Mapping[str, Product], prices: Mapping[str, Price]) -> dict[str, dict[str, Any]]:
+    """Each price as in a spec's results, with the product's quote and its error if it has one."""
+    figures = {name: price.to_dict() for name, price in prices.items()}
     for name, price in prices.items():
-        products[name] = price.to_dict()
-        if (quote := deal.products[name].quote) is not None:
+        if (quote := products[name].quote) is not None:
             stated = attrs.asdict(quote, filter=lambda _, value: value is not None)
-            products[name]["quote"] = stated | {"error": quote.error(price)}
-    analyses = {}
-    for name, analysis in deal.analyses.items():
-        with accuracy.collecting() as found:
-            try:
-                figures = analysis.run(deal.built, deal.products)
-            except LossgridError as error:
-                raise (
-                    error
-                    if error.path.partition(".")[0] in attrs.fields_dict(Deal)
-                    else error.under(f"analyses.{name}")
-                ) from None
-        diagnostics = accuracy.merged(found)
-        accuracy.report(diagnostics)
-        analyses[name] = {"error": diagnostics.error, "mean_error": diagnostics.mean_error, **figures}
-    return {"products": products, "prices": prices, "analyses": analyses}
+            figures[name]["quote"] = stated | {"error": quote.error(price)}
+    return figures
+
+
+def _analysed(deal: Deal, name: str) -> dict[str, Any]:
+    """An analysis's figures, with the error of everything that it asked of the model."""
+    with accuracy.collecting() as found:
+        try:
+            figures = deal.analyses[name].run(deal.built, deal.products)
+        except LossgridError as error:
+            is_elsewhere = error.path.partition(".")[0] in attrs.fields_dict(Deal)
+            raise (error if is_elsewhere else error.under(f"analyses.{name}")) from None
+    diagnostics = accuracy.merged(found)
+    accuracy.report(diagnostics)
+    return {"error": diagnostics.error, "mean_error": diagnostics.mean_error, **figures}
 
 
 def plain(value: Any) -> Any:
