@@ -12,6 +12,7 @@ from lossgrid.hooks import hookimpl
 from lossgrid.interfaces.analysis import Analysis
 from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.engine import ConditionalLaws, ConditionalLosses, Engine
+from lossgrid.interfaces.fit_method import FitMethod, FitProblem, Trial
 from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.interfaces.name_keys import NameKeys
 from lossgrid.interfaces.names import Names
@@ -19,6 +20,7 @@ from lossgrid.interfaces.product import Product, Profile
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.io.readers import Column, TableSource
 from lossgrid.market import Market
+from lossgrid.market.hazard_curves import HazardCurves
 from lossgrid.market.rate_quotes import RateQuotes
 from lossgrid.market.rate_table import RateTable
 from lossgrid.model.distribution import Distribution
@@ -45,7 +47,10 @@ __all__ = [
     "Distribution",
     "Engine",
     "FactorStructure",
+    "FitMethod",
+    "FitProblem",
     "Given",
+    "HazardCurves",
     "IndexQuotes",
     "LossLaw",
     "LossgridError",
@@ -67,6 +72,7 @@ __all__ = [
     "Spec",
     "TableSource",
     "Terms",
+    "Trial",
     "When",
     "hookimpl",
     "kernel",
