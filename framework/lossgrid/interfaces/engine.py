@@ -10,8 +10,15 @@ import numpy as np
 
 from lossgrid.core import limits
 from lossgrid.core.arrays import Array
-from lossgrid.core.errors import inside
+from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import Number, Terms, parameter
+from lossgrid.core.parameters.values import Stated
+
+_DEFAULT_RELATIVE_TOLERANCE = 1e-3
+
+
+class _LeftOut(Stated):
+    """A default that can be told from the same number given on purpose, in copies of the engine too."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -69,8 +76,15 @@ class Engine(Terms):
     tolerance: Number = parameter(
         1e-12,
         0.1,
-        default=1e-7,
+        default=_LeftOut(1e-7),
         doc="Bound on the error of any cumulative probability, and of any expected tranche loss.",
+    )
+    relative_tolerance: Number | None = parameter(
+        1e-6,
+        0.1,
+        default=None,
+        doc="Where the factors are sampled: the error allowed in ES and in expected tranche losses, as a fraction of "
+        "each. VaR is allowed three times as much. It is 0.1% if neither tolerance is set.",
     )
     threads: int | None = parameter(
         1, 1024, default=None, doc="Most threads to use; all cores if left out. Results do not depend on it."
@@ -85,6 +99,8 @@ class Engine(Terms):
             limits.FACTOR_NODES.check(self.max_nodes or 0)
         with inside("paths"):
             limits.PATHS.check(self.simulated_paths() or 0)
+        if self.relative_tolerance and self.simulated_paths():
+            raise LossgridError("a simulation runs for its `paths`. Remove this key.", "relative_tolerance")
 
     @abc.abstractmethod
     def add_up(self, losses: ConditionalLosses) -> ConditionalLaws:
@@ -117,6 +133,20 @@ class Engine(Terms):
     def simulated_paths(self) -> int | None:
         """A number of paths, to have default times simulated rather than the factors integrated."""
         return None
+
+    def accepts_any_exact_method(self) -> bool:
+        """Whether the framework may add up a large book at sampled factors by itself, in place of `add_up`."""
+        return False
+
+    @property
+    def has_own_tolerance(self) -> bool:
+        """Whether `tolerance` was set. If not, it is met only where that is quick."""
+        return not isinstance(self.tolerance, _LeftOut)
+
+    @property
+    def relative_aim(self) -> float | None:
+        """The relative error to aim at where the factors are sampled; None if only `tolerance` was set."""
+        return self.relative_tolerance or (None if self.has_own_tolerance else _DEFAULT_RELATIVE_TOLERANCE)
 
     @property
     def label(self) -> str:

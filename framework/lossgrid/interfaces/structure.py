@@ -1,15 +1,17 @@
 """What the factors are. The framework averages over them."""
 
 import abc
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 from scipy import special
 
 from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
 from lossgrid.core.parameters import Terms
+from lossgrid.interfaces.name_keys import NameKeys
 from lossgrid.interfaces.names import Names
 
 _SCORE_STEP = 1e-4
@@ -25,6 +27,8 @@ class FactorStructure(Terms):
 
     hook: ClassVar[str] = "lossgrid_structures"
     default_type: ClassVar[str] = "one_factor"
+    #: The keys that this structure reads from each name, through `Names.read`.
+    per_name_keys: ClassVar[type[NameKeys] | None] = None
 
     @abc.abstractmethod
     def dimension(self, names: Names) -> int:
@@ -53,7 +57,7 @@ class FactorStructure(Terms):
         return np.empty((0, 1))
 
     def state(self, v: Sequence[Array], names: Names) -> Array:
-        """The uniform factor on which loss laws depend. It may differ between sectors, but not within one."""
+        """The uniform factor on which loss laws depend. It may differ by sector and by `per_name_keys` only."""
         return v[0]
 
     def blocks(self, names: Names) -> Array | None:
@@ -66,3 +70,17 @@ class FactorStructure(Terms):
     def branches(self) -> Sequence[tuple[float, "FactorStructure"]]:
         """The structures between which one draw picks for the whole portfolio, with their probabilities."""
         return [(1.0, self)]
+
+    def with_factors_at(self, quantiles: Mapping[str, float], names: Names) -> "FactorStructure":
+        """This structure given that some named factors are at these quantiles. Low is bad.
+
+        The other factors take their conditional law, so `conditional` no longer averages to `u`. `names` is the
+        whole portfolio. By default a structure has no named factors, and refuses.
+        """
+        raise LossgridError(
+            f"a {type(self).__name__} model has no named factors. Fix its first factor with `factor` instead."
+        )
+
+    def held_for_risk(self, model: Any) -> Self:
+        """A copy that keeps whatever this structure works out from the model's pool, so that bumps leave it alone."""
+        return self

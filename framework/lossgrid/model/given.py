@@ -4,7 +4,10 @@ from collections.abc import Mapping
 
 import attrs
 
+from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import Number, Terms, When, parameter
+from lossgrid.interfaces.names import Names
+from lossgrid.interfaces.structure import FactorStructure
 
 
 @attrs.frozen(kw_only=True)
@@ -16,3 +19,15 @@ class Given(Terms):
     factor: Number | None = parameter(
         0, 1, default=None, exclusive="both", doc="A quantile at which the first factor is fixed. Low is bad."
     )
+    factors: Mapping[str, Number] | None = parameter(
+        0, 1, default=None, exclusive="both", doc="Quantiles at which named factors or sectors are fixed. Low is bad."
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.factor is not None and self.factors:
+            raise LossgridError("factor and factors are alternatives. Give only one of them.")
+
+    def structure_of(self, structure: FactorStructure, names: Names) -> FactorStructure:
+        """The structure with the named factors fixed."""
+        with inside("given.factors"):
+            return structure.with_factors_at(self.factors, names) if self.factors else structure

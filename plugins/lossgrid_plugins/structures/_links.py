@@ -43,8 +43,10 @@ def _at_loadings(names: Names, default: Copula | None) -> Iterator[tuple[Any, An
         if len(rows) and (links := copula.with_loadings(loadings[:, None, None])) is not None:
             yield rows, links
             continue
-        for loading in np.unique(loadings):
-            yield rows[loadings == loading], copula.with_loading(float(loading))
+        order = np.argsort(loadings, kind="stable")
+        distinct, starts = np.unique(loadings[order], return_index=True)
+        for loading, alike in zip(distinct, np.split(rows[order], starts[1:]), strict=False):
+            yield alike, copula.with_loading(float(loading))
 
 
 def evaluate(method: Method, names: Names, default: Copula | None, u: Array, v: Array) -> Array:

@@ -1,6 +1,6 @@
 """A draw between whole models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
 import attrs
@@ -18,6 +18,10 @@ class Regimes(FactorStructure):
     def branches(self) -> Sequence[tuple[float, FactorStructure]]:
         total = sum(self.weights)
         return [(weight / total, model) for weight, model in zip(self.weights, self.models, strict=True)]
+
+    def with_factors_at(self, quantiles: Mapping[str, float], names: Names) -> FactorStructure:
+        """The factors are fixed in each model, and the models keep their probabilities."""
+        return attrs.evolve(self, models=[model.with_factors_at(quantiles, names) for model in self.models])
 
     def dimension(self, names: Names) -> int:
         _refuse()

@@ -1,15 +1,19 @@
 """One factor for each sector."""
 
+import copy
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 from scipy import special
 
 from lossgrid import Array, Copula, FactorStructure, LossgridError, Names, Number, TableSource, parameter, warn
-from lossgrid_plugins.structures import _links
-from lossgrid_plugins.structures._correlation import components
+from lossgrid_plugins.copulas import Gaussian
+from lossgrid_plugins.structures import _correlation, _links
+from lossgrid_plugins.structures._correlation import NormalFactors
+from lossgrid_plugins.structures._fixed_sectors import FixedSectors
+from lossgrid_plugins.structures._latent import LatentWeights
 from lossgrid_plugins.structures._variance import SharedVariance
 
 
@@ -24,11 +28,14 @@ class Sectors(FactorStructure):
         doc="The correlation matrix of the sectors' factors, or a table with the `file` that holds it.",
     )
     sectors: Sequence[str] | None = parameter(default=None, doc="The sector of each row of the matrix.")
+    nearest_correlation: bool = parameter(default=False, doc=_correlation.NEAREST_DOC)
     dof: Number | None = parameter(
         0.1, 1e9, default=None, doc="Degrees of freedom of a t variance that all names share."
     )
-    _loadings: Array | None = attrs.field(init=False, default=None, eq=False, repr=False)
+    _normal: NormalFactors | None = attrs.field(init=False, default=None, eq=False, repr=False)
     _labels: tuple[str, ...] | None = attrs.field(init=False, default=None, eq=False, repr=False)
+    _fixed: tuple[tuple[str, float], ...] = attrs.field(init=False, default=(), repr=False)
+    _fixed_sectors: FixedSectors | None = attrs.field(init=False, default=None, eq=False, repr=False)
 
     @classmethod
     def alternative_keys(cls) -> tuple[tuple[str, ...], ...]:
@@ -38,30 +45,29 @@ class Sectors(FactorStructure):
         if self.one_of("sector_copula", "sector_correlation") == "sector_copula":
             if self.sectors is not None:
                 raise LossgridError("this labels the rows of `sector_correlation`. Remove it.", "sectors")
+            if self.nearest_correlation:
+                raise LossgridError("there is no `sector_correlation` to mend. Remove this.", "nearest_correlation")
             return
         try:
-            labels, matrix = self._matrix()
-            loadings = components(matrix, list(labels or (str(row + 1) for row in range(len(matrix)))))
+            labels, matrix = _correlation.read(self.sector_correlation or (), self.sectors, "sectors")
+            normal = _correlation.factors_of(matrix, labels, self.nearest_correlation)
         except LossgridError as error:
             raise error.under("sector_correlation") from None
-        object.__setattr__(self, "_loadings", loadings)
+        object.__setattr__(self, "_normal", normal)
         object.__setattr__(self, "_labels", labels)
 
-    def _matrix(self) -> tuple[Sequence[str] | None, Array]:
-        source = self.sector_correlation or ()
-        labels, rows = source.read_matrix() if isinstance(source, TableSource) else (None, source)
-        if not len(rows) or any(len(row) != len(rows) for row in rows):
-            raise LossgridError(f"it is not square: it has {len(rows)} rows. Give as many numbers in each.")
-        named = self.sectors or (tuple(labels) if labels else None)
-        if named and not len(set(named)) == len(named) == len(rows):
-            raise LossgridError(
-                f"it has {len(rows)} rows but {len(set(named))} distinct `sectors`. Name each row once."
-            )
-        return named, np.array(rows, float)
+    def with_factors_at(self, quantiles: Mapping[str, float], names: Names) -> FactorStructure:
+        other, fixed = copy.copy(self), dict(self._fixed) | dict(quantiles)
+        object.__setattr__(other, "_fixed", tuple(fixed.items()))
+        if self.sector_copula is not None:
+            _correlation.places_of(quantiles, names.sectors)
+            object.__setattr__(other, "_fixed_sectors", FixedSectors.of(self.sector_copula, fixed, names.sectors))
+        elif self._normal is not None:
+            object.__setattr__(other, "_normal", self._normal.fixed(quantiles, self._row_labels(names)))
+        return other
 
-    def _rows(self, names: Names) -> Array:
-        """The matrix's row for each of the portfolio's sectors."""
-        size = len(self._loadings) if self._loadings is not None else 0
+    def _row_labels(self, names: Names) -> Sequence[str]:
+        size = len(self._normal.means) if self._normal is not None else 0
         numbers = tuple(str(row + 1) for row in range(size))
         labels = self._labels or (numbers if set(names.sectors) <= set(numbers) else names.sectors)
         if len(labels) != size:
@@ -69,7 +75,11 @@ class Sectors(FactorStructure):
                 f"it has {size} rows, but the portfolio has {len(labels)} sectors. Name its rows with `sectors`.",
                 "sector_correlation",
             )
-        places = {label: row for row, label in enumerate(labels)}
+        return labels
+
+    def _rows(self, names: Names) -> Array:
+        """The matrix's row for each of the portfolio's sectors."""
+        places = {label: row for row, label in enumerate(self._row_labels(names))}
         for missing in (sector for sector in names.sectors if sector not in places):
             raise LossgridError(f"it has no row for the sector {missing!r}. Add one.", "sector_correlation")
         return np.array([places[sector] for sector in names.sectors])
@@ -78,9 +88,12 @@ class Sectors(FactorStructure):
         _links.check(names, self.copula)
         for label in names.labels[names.sector < 0][:1]:
             raise LossgridError(f"{label!r} has no `sector`. Give every name one.")
-        if self._loadings is not None:
-            self._check_order(names, self._loadings[self._rows(names)])
-        return (2 if self._loadings is None else self._loadings.shape[1]) + (self.dof is not None)
+        if self._normal is None:
+            return 2 + (self.dof is not None)
+        self._check_order(names, self._normal.loadings[self._rows(names)])
+        if self._normal.note:
+            warn(self._normal.note)
+        return self._normal.loadings.shape[1] + (self.dof is not None)
 
     def _check_order(self, names: Names, loadings: Array) -> None:
         """Unnamed rows follow the sectors' first appearance. Say so if sorting them would give another model."""
@@ -95,22 +108,44 @@ class Sectors(FactorStructure):
             )
 
     def blocks(self, names: Names) -> Array | None:
-        return names.sector if self._loadings is None else None
+        return names.sector if self._normal is None else None
 
     def state(self, v: Sequence[Array], names: Names) -> Array:
         """Each name's sector factor. The first of `v` is the global one, and a shared variance comes second."""
-        if self.sector_copula is not None:
-            return self.sector_copula.h_inverse(v[-1], v[0])
-        assert self._loadings is not None
-        scores = special.ndtri(np.concatenate(np.broadcast_arrays(*v[:1], *v[1 + (self.dof is not None) :])))
-        present, place = np.unique(names.sector, return_inverse=True)
-        factors = special.ndtr(np.einsum("sf,frn->srn", self._loadings[self._rows(names)[present]], scores))
-        return factors if len(present) == 1 else factors[place]
+        if self.sector_copula is None:
+            present, place = np.unique(names.sector, return_inverse=True)
+            factors = special.ndtr(self._scores(v, self._rows(names)[present]))
+            return factors if len(present) == 1 else factors[place]
+        factor = self.sector_copula.h_inverse(v[-1], self._global_factor(v[0]))
+        if self._fixed_sectors is None:
+            return factor
+        fixed = self._fixed_sectors.quantiles[names.sector, None, None]
+        return factor if np.isnan(fixed).all() else np.where(np.isnan(fixed), factor, fixed)
+
+    def _global_factor(self, v: Array) -> Array:
+        return v if self._fixed_sectors is None else self._fixed_sectors.global_factor(v)
+
+    def _scores(self, v: Sequence[Array], rows: Array) -> Array:
+        assert self._normal is not None
+        return self._normal.scores([v[0], *v[1 + (self.dof is not None) :]], rows)
 
     def _scaled(self, u: Array, v: Sequence[Array]) -> Array:
         return u if self.dof is None else SharedVariance(self.dof).conditional(u, v[1])
 
+    def _gaussian_loadings(self, names: Names) -> Array | None:
+        """Each name's loading, if the whole model is Gaussian: its factors then need not pass through uniforms."""
+        copula = self.copula
+        # A subclass may have changed the formulas.
+        if type(self) is not Sectors or type(copula) is not Gaussian or copula.rotation or names.links:
+            return None
+        default = (copula.correlation or 0) ** 0.5 if copula.loading is None else copula.loading
+        return np.where(np.isnan(names.loadings), default, names.loadings)
+
     def conditional(self, u: Array, v: Sequence[Array], names: Names) -> Array:
+        if self._normal is not None and (loadings := self._gaussian_loadings(names)) is not None:
+            weights = LatentWeights(np.arange(len(names) + 1), names.sector.astype(np.int64), loadings, np.abs(loadings))
+            variance, w = (None, v[0]) if self.dof is None else (SharedVariance(self.dof), v[1])
+            return weights.conditional(u, self._scores(v, self._rows(names)), variance, w)
         return _links.evaluate("h", names, self.copula, self._scaled(u, v), self.state(v, names))
 
     def density(self, u: Array, v: Sequence[Array], names: Names) -> Array:
@@ -126,7 +161,7 @@ class Sectors(FactorStructure):
             return np.empty((0, 1))
         if not v:
             jumps = self.sector_copula.breakpoints(np.array([0.5]))
-            return jumps[:, None] if jumps.ndim == 1 else np.empty((0, 1))
+            return jumps[:, None] if jumps.ndim == 1 and not self._fixed else np.empty((0, 1))
         # A jump in the sector's factor lies where its own noise, given the global factor, reaches it.
         jumps = _links.breakpoints(names, self.copula, u)
-        return self.sector_copula.h(jumps, v[0][:, :, 0]) if len(jumps) else jumps
+        return self.sector_copula.h(jumps, self._global_factor(v[0][:, :, 0])) if len(jumps) else jumps
