@@ -27,6 +27,8 @@ from lossgrid_plugins.losses import BetaBinomial, Constant, Discrete, Krekel
 from lossgrid_plugins.products import BaseCorrelationTranche, CDOSquared, Index, IndexOption, NthToDefault, Tranche
 from lossgrid_plugins.products.cdo_squared import InnerTranche
 from lossgrid_plugins.structures import MultivariateT, OneFactor, Regimes, Sectors, Vine
+from lossgrid_plugins.structures.factors import Factors
+from lossgrid_plugins.structures.gamma_factors import GammaFactors
 
 __all__ = [
     "DFT",
@@ -39,7 +41,9 @@ __all__ = [
     "Contributions",
     "DefaultCount",
     "Discrete",
+    "Factors",
     "Frank",
+    "GammaFactors",
     "Gaussian",
     "Gumbel",
     "Implied",
