@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
 
 import attrs
 import numpy as np
@@ -107,12 +107,24 @@ class Copula(_TakesTau):
         """
         return None
 
+    def without_rotation(self) -> Self | None:
+        """An equal copula of this family whose `rotation` is 0, if there is one.
+
+        It is optional. Rotating works on 1 − v, which loses a v below 1e-16, and this form does not.
+        """
+        return None
+
+    def check_complete(self) -> None:
+        """Refuse a copula that lacks a key, such as a loading that was left for the names to give."""
+
     @classmethod
     def extra_keys(cls) -> tuple[str, ...]:
         return ("tau",) if tau.sole_parameter(cls) else ()
 
     @classmethod
     def alternative_keys(cls) -> tuple[tuple[str, ...], ...]:
+        if "tau" not in cls.extra_keys():  # A key of the family's own may be called tau.
+            return super().alternative_keys()
         sole = tau.sole_parameter(cls)
         return (("loading", "correlation", "tau"), *([(sole.name, "tau")] if sole else []))
 
@@ -120,9 +132,18 @@ class Copula(_TakesTau):
     def resolve_extra_keys(cls, arguments: dict[str, Any]) -> dict[str, Any]:
         return tau.without_tau(cls, arguments)
 
+    @property
+    def upright_form(self) -> tuple["Copula", int]:
+        """An unrotated copula of this family, and the rotation that turns it into this one.
+
+        :meta private:
+        """
+        return self._upright_form if self.rotation else (self, 0)
+
     @functools.cached_property
-    def _upright(self) -> "Copula":
-        return attrs.evolve(self, rotation=0)
+    def _upright_form(self) -> tuple["Copula", int]:
+        equal = self.without_rotation()
+        return (attrs.evolve(self, rotation=0), self.rotation) if equal is None else (equal, 0)
 
 
 wrap_methods(Copula)

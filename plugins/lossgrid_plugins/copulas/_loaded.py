@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -24,38 +24,46 @@ class Loaded(Copula):
     )
 
     def __attrs_post_init__(self) -> None:
-        self.one_of("loading", "correlation")
+        self.one_of("loading", "correlation", required=False)
+
+    def check_complete(self) -> None:
+        if self.loading is None and self.correlation is None:
+            raise LossgridError("a key is missing. Give loading or correlation, here or to every name.")
 
     @property
-    def _factor_weight(self) -> float:
+    def factor_weight(self) -> float:
+        """The loading, whichever key gave it."""
+        self.check_complete()
         return math.sqrt(self.correlation or 0) if self.loading is None else self.loading
 
     @property
-    def _noise_weight(self) -> float:
+    def noise_weight(self) -> float:
+        """√(1 − loading²)."""
+        self.check_complete()
         if self.loading is None:
             return math.sqrt(1 - (self.correlation or 0))
         return math.sqrt((1 - self.loading) * (1 + self.loading))
 
-    def _tied(self, v: Array) -> Array:
+    def noiseless_uniform(self, v: Array) -> Array:
         """The name's uniform given the factor's, or the reverse, when there is no noise."""
-        return v if self._factor_weight > 0 else 1 - v
+        return v if self.factor_weight > 0 else 1 - v
 
-    def _step(self, u: Array, v: Array) -> Array:
-        return (self._tied(v) <= u).astype(float)
+    def noiseless_h(self, u: Array, v: Array) -> Array:
+        return (self.noiseless_uniform(v) <= u).astype(float)
 
-    def _require_density(self) -> None:
-        if not self._noise_weight:
+    def require_density(self) -> None:
+        if not self.noise_weight:
             raise LossgridError("a copula with a loading of 1 or -1 has no density. Use a weaker loading.")
 
     @abc.abstractmethod
-    def _factor_at(self, u: Array, noise: Array) -> Array:
+    def factor_at(self, u: Array, noise: Array) -> Array:
         """The v at which this much noise puts a name on its default barrier."""
 
     def breakpoints(self, u: Array) -> Array:
-        if not self._noise_weight:
-            return self._tied(u)[None].copy()
-        if self._noise_weight < _STEEP:
-            return self._factor_at(u, _SHOULDERS.reshape(-1, *[1] * u.ndim))
+        if not self.noise_weight:
+            return self.noiseless_uniform(u)[None].copy()
+        if self.noise_weight < _STEEP:
+            return self.factor_at(u, _SHOULDERS.reshape(-1, *[1] * u.ndim))
         return np.empty(0)
 
 
@@ -64,7 +72,13 @@ class Elliptical(Loaded):
     """A family whose Kendall's tau depends on the loading alone."""
 
     def kendall_tau(self) -> float:
-        return 2 / math.pi * math.atan2(self._factor_weight, self._noise_weight)
+        return 2 / math.pi * math.atan2(self.factor_weight, self.noise_weight)
+
+    def reflected_loading(self) -> Self:
+        """This copula without its rotation. The law is symmetric, so each reflection only turns the loading's sign."""
+        if self.rotation in (0, 180):
+            return attrs.evolve(self, rotation=0)
+        return attrs.evolve(self, rotation=0, loading=-self.factor_weight, correlation=None)
 
     @classmethod
     def extra_keys(cls) -> tuple[str, ...]:

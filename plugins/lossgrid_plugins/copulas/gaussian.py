@@ -1,6 +1,7 @@
 """The Gaussian copula."""
 
 import math
+from typing import Self
 
 import attrs
 import numpy as np
@@ -16,31 +17,35 @@ class Gaussian(Elliptical):
     """The market's standard link: a normal factor plus normal noise. It has no tail dependence."""
 
     def h(self, u: Array, v: Array) -> Array:
-        factor, noise = self._factor_weight, self._noise_weight
+        factor, noise = self.factor_weight, self.noise_weight
         if not noise:
-            return self._step(u, v)
+            return self.noiseless_h(u, v)
         return _mixed(u, 1 / noise, v, -factor / noise) if factor else u
 
     def h_inverse(self, q: Array, v: Array) -> Array:
-        if not self._noise_weight:
-            return self._tied(v)
-        return _mixed(q, self._noise_weight, v, self._factor_weight)
+        if not self.noise_weight:
+            return self.noiseless_uniform(v)
+        return _mixed(q, self.noise_weight, v, self.factor_weight)
 
     def density(self, u: Array, v: Array) -> Array:
-        self._require_density()
-        barrier, scale = ndtri(u), math.sqrt(0.5) / self._noise_weight
-        exponent = scale * barrier - (scale * self._factor_weight) * ndtri(v)
+        self.require_density()
+        barrier, scale = ndtri(u), math.sqrt(0.5) / self.noise_weight
+        exponent = scale * barrier - (scale * self.factor_weight) * ndtri(v)
         np.square(exponent, out=exponent)
-        np.subtract(barrier**2 / 2 - math.log(self._noise_weight), exponent, out=exponent)
+        np.subtract(barrier**2 / 2 - math.log(self.noise_weight), exponent, out=exponent)
         with np.errstate(over="ignore"):
             return np.exp(exponent, out=exponent)
 
     def with_loadings(self, loadings: Array) -> GaussianLinks | None:
-        # A subclass may have changed the formulas.
-        return GaussianLinks(loadings) if type(self) is Gaussian and not self.rotation else None
+        if type(self) is not Gaussian:  # A subclass may have changed the formulas.
+            return None
+        return GaussianLinks(-loadings if self.rotation in (90, 270) else loadings)
 
-    def _factor_at(self, u: Array, noise: Array) -> Array:
-        return ndtr((ndtri(u) - self._noise_weight * noise) / self._factor_weight)
+    def without_rotation(self) -> Self | None:
+        return self.reflected_loading() if type(self) is Gaussian else None
+
+    def factor_at(self, u: Array, noise: Array) -> Array:
+        return ndtr((ndtri(u) - self.noise_weight * noise) / self.factor_weight)
 
 
 def _mixed(first: Array, first_weight: float, second: Array, second_weight: float) -> Array:

@@ -31,48 +31,48 @@ class LinearFactor(Loaded):
         check_law(self.noise, "noise")
 
     def h(self, u: Array, v: Array) -> Array:
-        if not self._noise_weight:
-            return self._step(u, v)
-        if not self._factor_weight:
+        if not self.noise_weight:
+            return self.noiseless_h(u, v)
+        if not self.factor_weight:
             return u
         return probability_in_place(self._own.log_odds(self._barrier(u) - self._common(v)))
 
     def h_inverse(self, q: Array, v: Array) -> Array:
-        if not self._noise_weight:
-            return self._tied(v)
-        if not self._factor_weight:
+        if not self.noise_weight:
+            return self.noiseless_uniform(v)
+        if not self.factor_weight:
             return q
         return probability_in_place(self._total.log_odds(self._common(v) + self._own.quantile(log_odds(q))))
 
     @np.errstate(over="ignore")
     def density(self, u: Array, v: Array) -> Array:
-        self._require_density()
-        if not self._factor_weight:
+        self.require_density()
+        if not self.factor_weight:
             return np.ones(1)
         barrier = self._barrier(u)
         return np.exp(self._own.log_density(barrier - self._common(v)) - self._total.log_density(barrier))
 
     def breakpoints(self, u: Array) -> Array:
         steps = super().breakpoints(u)
-        if not (self._noise_weight and self._factor_weight):
+        if not (self.noise_weight and self.factor_weight):
             return steps
         # h kinks where the noise runs out of its support.
         ends = [end for end in self._law("noise").support if math.isfinite(end)]
         if not ends:
             return steps
-        kinks = self._factor_at(u, np.reshape(ends, (-1, *[1] * u.ndim)))
+        kinks = self.factor_at(u, np.reshape(ends, (-1, *[1] * u.ndim)))
         return np.concatenate([steps, kinks]) if len(steps) else kinks
 
     @np.errstate(over="ignore")
-    def _factor_at(self, u: Array, noise: Array) -> Array:
-        factor = (self._barrier(u) - self._noise_weight * noise) / self._factor_weight
+    def factor_at(self, u: Array, noise: Array) -> Array:
+        factor = (self._barrier(u) - self.noise_weight * noise) / self.factor_weight
         return probability_in_place(self._law("factor").log_odds(factor))
 
     def _barrier(self, u: Array) -> Array:
         return self._total.quantile(log_odds(u))
 
     def _common(self, v: Array) -> Array:
-        return self._factor_weight * self._law("factor").quantile(log_odds(v))
+        return self.factor_weight * self._law("factor").quantile(log_odds(v))
 
     def _law(self, key: str) -> Law:
         try:
@@ -82,8 +82,8 @@ class LinearFactor(Loaded):
 
     @functools.cached_property
     def _own(self) -> Law:
-        return self._law("noise").times(self._noise_weight)
+        return self._law("noise").times(self.noise_weight)
 
     @functools.cached_property
     def _total(self) -> Law:
-        return sum_of(self._law("factor").times(self._factor_weight), self._own)
+        return sum_of(self._law("factor").times(self.factor_weight), self._own)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from lossgrid import Array, Copula, Number, parameter
+from lossgrid import Array, Copula, LossgridError, Number, parameter
 
 
 @attrs.frozen(kw_only=True)
@@ -35,6 +36,19 @@ class Mixture(Copula):
         columns = [part if part.ndim > 1 else part.reshape(len(part), *[1] * u.ndim) for part in parts]
         return np.concatenate([np.broadcast_to(part, (len(part), *u.shape)) for part in columns])
 
+    def without_rotation(self) -> Self | None:
+        if type(self) is not Mixture:  # A subclass may have changed the formulas.
+            return None
+        turned = [attrs.evolve(each, rotation=_composed(self.rotation, each.rotation)) for each in self.components]
+        return attrs.evolve(self, rotation=0, components=turned)
+
+    def check_complete(self) -> None:
+        for place, component in enumerate(self.components):
+            try:
+                component.check_complete()
+            except LossgridError as error:
+                raise error.under(f"components.{place}") from None
+
     def _present(self) -> list[tuple[float, Copula]]:
         total = math.fsum(self.weights)
         pairs = zip(self.weights, self.components, strict=True)
@@ -49,3 +63,9 @@ class Mixture(Copula):
             part *= weight
             total += part
         return total
+
+
+def _composed(first: int, second: int) -> Any:
+    """The rotation that two make together. Each reflects the name's uniform, the factor's, or both."""
+    by_reflections = [0, 90, 270, 180]
+    return by_reflections[by_reflections.index(first) ^ by_reflections.index(second)]

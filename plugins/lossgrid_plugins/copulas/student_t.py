@@ -1,6 +1,7 @@
 """The Student t copula."""
 
 import math
+from typing import Self
 
 import attrs
 import numpy as np
@@ -23,16 +24,16 @@ class StudentT(Elliptical):
     # Quantiles are held as their w of `_student`, and exp(|w|) is cancelled before it can overflow.
 
     def h(self, u: Array, v: Array) -> Array:
-        if not self._noise_weight:
-            return self._step(u, v)
+        if not self.noise_weight:
+            return self.noiseless_h(u, v)
         noise = self._noise(self._score(u), self._score(v))
         return probability_in_place(student_curve(self._dof + 1).in_place(noise))
 
     def h_inverse(self, q: Array, v: Array) -> Array:
-        if not self._noise_weight:
-            return self._tied(v)
+        if not self.noise_weight:
+            return self.noiseless_uniform(v)
         factor, noise = self._score(v), student_curve(self._dof + 1).solve(log_odds(q))
-        damped = self._factor_weight * damped_sinh(factor) + self._spread(factor) * np.sinh(noise)
+        damped = self.factor_weight * damped_sinh(factor) + self._spread(factor) * np.sinh(noise)
         with np.errstate(divide="ignore"):
             log_size = np.abs(factor) + np.log(np.abs(damped))
         size = np.arcsinh(np.exp(np.minimum(log_size, 30))) + np.maximum(log_size - 30, 0)
@@ -40,15 +41,19 @@ class StudentT(Elliptical):
 
     @np.errstate(over="ignore")
     def density(self, u: Array, v: Array) -> Array:
-        self._require_density()
+        self.require_density()
         dof, name, factor = self._dof, self._score(u), self._score(v)
         log_spread = np.abs(factor) + np.log(self._spread(factor)) + math.log1p(1 / (dof + 1)) / 2
         return np.exp(log_density(dof + 1, self._noise(name, factor)) - log_density(dof, name) - log_spread)
 
-    def _factor_at(self, u: Array, noise: Array) -> Array:
+    def without_rotation(self) -> Self | None:
+        # A subclass may have changed the formulas.
+        return self.reflected_loading() if type(self) is StudentT else None
+
+    def factor_at(self, u: Array, noise: Array) -> Array:
         name = self._score(u)
         shift = noise * self._spread(name) / (1 - np.abs(damped_sinh(name)))
-        return self._probability((name - shift) * math.copysign(1, self._factor_weight))
+        return self._probability((name - shift) * math.copysign(1, self.factor_weight))
 
     @property
     def _dof(self) -> float:
@@ -63,7 +68,7 @@ class StudentT(Elliptical):
     def _spread(self, factor: Array) -> Array:
         """The scale of a name's sinh w given the factor's w, times exp(-|w|)."""
         size = np.hypot(math.sqrt(self._dof + 1) * np.exp(-np.abs(factor)), damped_sinh(factor))
-        return size * (self._noise_weight / math.sqrt(self._dof + 2))
+        return size * (self.noise_weight / math.sqrt(self._dof + 2))
 
     @np.errstate(over="ignore")
     def _noise(self, name: Array, factor: Array) -> Array:
@@ -71,6 +76,6 @@ class StudentT(Elliptical):
         result = np.abs(name) - np.abs(factor)
         np.exp(result, out=result)
         result *= damped_sinh(name)
-        result -= self._factor_weight * damped_sinh(factor)
+        result -= self.factor_weight * damped_sinh(factor)
         result *= 1 / self._spread(factor)
         return np.arcsinh(result, out=result)

@@ -6,9 +6,13 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special
 
 import lossgrid
 from lossgrid import LossgridError
+from lossgrid.core import registry
+from lossgrid.testing import check_copula
+from lossgrid_plugins import Gaussian, OneFactor
 
 U, V = np.array([1e-6, 0.02, 0.3, 0.5, 0.999])[:, None], np.array([1e-5, 0.1, 0.6, 0.97])
 ROTATIONS = [(0, 1), (90, -1), (180, 1), (270, -1)]
@@ -136,3 +140,126 @@ def test_a_used_copula_is_still_a_plain_value():
     copy = pickle.loads(pickle.dumps(copula))
     assert {copy} == {copula}
     assert copy.h(0.3, 0.6) == before
+
+
+def test_super_works_under_a_decorator():
+    @attrs.frozen(kw_only=True)
+    class Quiet(FGM):
+        @np.errstate(over="ignore")
+        def h(self, u, v):
+            return super().h(u, v)
+
+    assert_allclose(Quiet(theta=0.8, rotation=270).h(U, V), FGM(theta=-0.8).h(U, V), atol=1e-15)
+
+
+def normal_link(loading, u, v):
+    return special.ndtr((special.ndtri(u) - loading * special.ndtri(v)) / np.sqrt(1 - loading**2))
+
+
+@attrs.frozen(kw_only=True)
+class OnlyLoading(lossgrid.Copula):
+    loading: float = lossgrid.parameter(-1, 1, exclusive="both")
+
+    def h(self, u, v):
+        return normal_link(self.loading, u, v)
+
+    def kendall_tau(self):
+        return 2 / np.pi * np.arcsin(self.loading)
+
+
+@attrs.frozen(kw_only=True)
+class Rho(lossgrid.Copula):
+    rho: float = lossgrid.parameter(-1, 1, exclusive="both")
+
+    def h(self, u, v):
+        return normal_link(self.rho, u, v)
+
+    def kendall_tau(self):
+        return 2 / np.pi * np.arcsin(self.rho)
+
+    def with_loading(self, loading):
+        return attrs.evolve(self, rho=loading)
+
+
+@attrs.frozen(kw_only=True)
+class OwnTau(OnlyLoading):
+    tau: float = lossgrid.parameter(0)
+
+
+@attrs.frozen(kw_only=True)
+class DeafToLoadings(Rho):
+    def with_loading(self, loading):
+        return self
+
+
+@attrs.frozen(kw_only=True)
+class WrongFastPath(Rho):
+    def with_loadings(self, loadings):
+        return Gaussian(loading=0.5).with_loadings(loadings**2)
+
+
+@attrs.frozen(kw_only=True)
+class NeedsBoth(OnlyLoading):
+    correlation: float = lossgrid.parameter(0, 1)
+
+
+@attrs.frozen(kw_only=True)
+class ForgetsTau(Rho):
+    @classmethod
+    def alternative_keys(cls):
+        return ()
+
+
+@attrs.frozen(kw_only=True)
+class WronglySymmetric(FGM):
+    def without_rotation(self):
+        return attrs.evolve(self, rotation=0)
+
+
+@pytest.mark.parametrize("copula", [OnlyLoading(loading=0.1), Rho(rho=0.1), OwnTau(loading=0.1, tau=3)])
+def test_a_name_has_its_own_loading_under_a_strangers_copula(copula):
+    check_copula(copula)
+    pool = lossgrid.Portfolio(names=[{"loading": 0.3, "count": 4}, {"loading": 0.7, "count": 3}, {}], pd=0.05, lgd=1)
+    found, expected = (
+        lossgrid.Model(pool, OneFactor(each)).default_count(1).pmf for each in (copula, Gaussian(loading=0.1))
+    )
+    assert_allclose(found, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(("family", "key"), [(OnlyLoading, "loading"), (Rho, "rho")])
+def test_setting_tau_replaces_a_parameter_of_any_name(family, key, monkeypatch):
+    monkeypatch.setitem(registry.installed().types(lossgrid.Copula), "stranger", entry_for(family))
+    spec = {"portfolio": {"size": 3, "pd": 0.05, "lgd": 1}, "model": {"copula": {"type": "stranger", key: 0.1}}}
+    spec["analyses"] = {"count": {"type": "default_count", "horizon": 1}}
+    copula = lossgrid.load(spec, {"model.copula.tau": 1 / 3}).run().model.structure.copula
+    assert getattr(copula, key) == pytest.approx(0.5)
+
+
+def entry_for(family):
+    return attrs.evolve(registry.installed().types(lossgrid.Copula)["clayton"], cls=family)
+
+
+@pytest.mark.parametrize(
+    ("copula", "complaint"),
+    [
+        (DeafToLoadings(rho=0.4), "ignores the loading"),
+        (WrongFastPath(rho=0.4), "with_loadings differs"),
+        (NeedsBoth(loading=0.4, correlation=0.2), "fails for a name that has its own loading"),
+        (ForgetsTau(rho=0.4), "setting tau leaves rho in place"),
+        (WronglySymmetric(theta=0.5, rotation=90), "without_rotation gives another copula"),
+    ],
+)
+def test_the_conformance_check_catches(copula, complaint):
+    with pytest.raises(AssertionError, match=complaint):
+        check_copula(copula)
+
+
+def test_a_loading_may_be_left_to_the_names():
+    names = [{"loading": 0.4}, {"loading": 0.5}]
+    found, expected = (
+        lossgrid.Model(lossgrid.Portfolio(names=names, pd=0.02, lgd=1), OneFactor(each)).default_count(1).pmf
+        for each in (Gaussian(), Gaussian(loading=0.9))
+    )
+    assert_array_equal(found, expected)
+    with pytest.raises(LossgridError, match="Give loading or correlation"):
+        lossgrid.Model(lossgrid.Portfolio(names=[*names, {}], pd=0.02, lgd=1), OneFactor(Gaussian())).default_count(1)

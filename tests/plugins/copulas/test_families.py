@@ -212,7 +212,6 @@ def test_tau_is_that_of_the_rotated_copula(tau, rotation):
         (Gaussian, {"tau": 1.2}, "tau: 1.2"),
         (Gaussian, {"tau": 0.2, "correlation": 0.3}, "correlation and tau"),
         (Gaussian, {"loading": 0.3, "correlation": 0.3}, "loading and correlation"),
-        (Gaussian, {}, "loading or correlation"),
         (StudentT, {"tau": 0.2}, "dof"),
         (Mixture, {"weights": [0.5, 0.6], "components": ORDINARY[:2]}, "weights"),
         (Mixture, {"weights": [1], "components": ORDINARY[:2]}, "weights"),

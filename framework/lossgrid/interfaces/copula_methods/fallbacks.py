@@ -1,6 +1,5 @@
 """A copula's other functions, computed from its h alone."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +7,10 @@ import numpy as np
 
 from lossgrid.core.accuracy import warn
 from lossgrid.core.arrays import Array
+from lossgrid.core.integrals import integrate
 from lossgrid.interfaces.copula_methods.wrappers import SMALLEST
 
 _BLOCK = 512
-_MOST_PANELS = 400
 
 
 def h_inverse(copula: Any, q: Array, v: Array) -> Array:
@@ -97,39 +96,10 @@ def _log_odds(p: Array) -> Array:
     return np.log(p) - np.log1p(-p)
 
 
-@functools.cache
-def _lobatto_rule() -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1]. They include the ends, so that no step can hide beside one."""
-    legendre = np.polynomial.Legendre.basis(11)
-    nodes = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
-    return (nodes + 1) / 2, 1 / (11 * 12 * legendre(nodes) ** 2)
-
-
 def _integrals(
     integrand: Callable[[Array, Array], Array], edges: Array, relative: float, absolute: Array | float
 ) -> Array:
-    """One integral for each column of edges, by halving panels. `integrand` takes columns and points."""
-    nodes, weights = _lobatto_rule()
-
-    def panels(owner: Array, start: Array, width: Array) -> Array:
-        # Stay just inside, on the panel's own side of a jump at its edge.
-        offsets = (width[:, None] * nodes).clip(1e-14, width[:, None] - 1e-14)
-        return integrand(owner[:, None], start[:, None] + offsets) @ weights * width
-
-    edges, count = np.sort(edges, axis=0), edges.shape[1]
-    row, owner = np.nonzero(np.diff(edges, axis=0))
-    start, width = edges[row, owner], edges[row + 1, owner] - edges[row, owner]
-    coarse, total, missed = panels(owner, start, width), np.zeros(count), np.zeros(count)
-    while len(owner):
-        halves = np.tile(owner, 2), np.concatenate([start, start + width / 2]), np.tile(width / 2, 2)
-        values = panels(*halves)
-        fine = values.reshape(2, -1).sum(axis=0)
-        error = np.abs(fine - coarse)
-        rough = error > (absolute + relative * np.abs(total + np.bincount(owner, fine, count)))[owner]
-        split = rough & (width > 1e-12) & (np.bincount(owner)[owner] < _MOST_PANELS)
-        total += np.bincount(owner[~split], fine[~split], count)
-        missed += np.bincount(owner, error * (rough & ~split), count)
-        owner, start, width, coarse = (part[np.tile(split, 2)] for part in (*halves, values))
+    total, missed = integrate(integrand, edges, relative=relative, absolute=absolute)
     if missed.max() > 1e-7:
         warn(f"a copula's h is too rough to integrate: the result may be off by {missed.max():.1g}.")
     return total

@@ -21,23 +21,17 @@ _REFLECTS_V = (180, 270)
 
 
 def wrap_methods(cls: type) -> None:
-    """Wrap those of the class's methods that are not wrapped yet."""
+    """Replace each of the class's formulas by a method that checks and rotates its arguments and then calls it."""
     for name, wrap in _WRAPPERS.items():
-        method = getattr(cls, name)
-        if getattr(method, "_wrapper", None) is not method:
-            wrapper: Any = functools.wraps(method)(wrap(method))
-            wrapper._wrapper = wrapper
-            setattr(cls, name, wrapper)
-        elif name in vars(cls):
-            _repair_super(inspect.unwrap(vars(cls)[name]), cls)
-
-
-def _repair_super(formula: Any, cls: type) -> None:
-    """attrs rebuilds a class to give it slots, and cannot see the `super()` inside a wrapped method."""
-    if inspect.isfunction(formula) and "__class__" in formula.__code__.co_freevars and formula.__closure__:
-        cell = formula.__closure__[formula.__code__.co_freevars.index("__class__")]
-        if (cell.cell_contents.__module__, cell.cell_contents.__name__) == (cls.__module__, cls.__name__):
-            cell.cell_contents = cls
+        formula = getattr(cls, name)
+        if getattr(formula, "_wrapper", None) is formula:
+            continue
+        wrapper: Any = functools.wraps(formula)(wrap(formula))
+        wrapper._wrapper = wrapper
+        if name in vars(cls):
+            # attrs rebuilds a class to give it slots, and keeps `super()` working only in functions that it holds.
+            setattr(cls, f"_{name}_formula", inspect.unwrap(formula))
+        setattr(cls, name, wrapper)
 
 
 def _checked(values: Any, name: str) -> tuple[Array, bool]:
@@ -62,7 +56,7 @@ def _inside(values: Array, on_edge: bool, reflect: bool) -> Array:
 
 
 def _evaluate(formula: Method, copula: Any, u: Any, v: Any, name: str = "u") -> tuple[Array, Array, bool]:
-    """The upright formula at the reflected arguments, as an array of its own; then `_checked` of u."""
+    """The formula at the reflected arguments, in a new array; `u` as floats; and whether any `u` is 0 or 1."""
     (u, u_on_edge), (v, v_on_edge) = _checked(u, name), _checked(v, "v")
     try:
         shape = np.broadcast(u, v).shape
@@ -70,10 +64,10 @@ def _evaluate(formula: Method, copula: Any, u: Any, v: Any, name: str = "u") -> 
         raise LossgridError(f"the shapes {u.shape} of {name} and {v.shape} of v do not broadcast.") from None
     if 0 in shape:
         return np.empty(shape), u, False
-    rotation = copula.rotation
+    upright, rotation = copula.upright_form
     first = _inside(u, u_on_edge, rotation in _REFLECTS_U)
     second = _inside(v, v_on_edge, rotation in _REFLECTS_V)
-    result = np.asarray(formula(copula._upright if rotation else copula, first, second), dtype=float)
+    result = np.asarray(formula(upright, first, second), dtype=float)
     usable = result.shape == shape and result.flags.c_contiguous and result.flags.writeable
     if not usable or np.may_share_memory(result, first) or np.may_share_memory(result, second):
         result = np.broadcast_to(result, shape or (1,)).copy().reshape(shape)
@@ -82,7 +76,7 @@ def _evaluate(formula: Method, copula: Any, u: Any, v: Any, name: str = "u") -> 
 
 def _conditional(formula: Method, copula: Any, u: Any, v: Any, name: str) -> Array:
     result, u, on_edge = _evaluate(formula, copula, u, v, name)
-    if copula.rotation in _REFLECTS_U:
+    if copula.upright_form[1] in _REFLECTS_U:
         np.subtract(1, result, out=result)
     if on_edge:
         np.copyto(result, u >= 1, where=(u <= 0) | (u >= 1))
@@ -110,9 +104,9 @@ def _cdf(formula: Method) -> Method:
         result = _evaluate(formula, self, u, v)[0]
         u, v = np.asarray(u, dtype=float).clip(0, 1), np.asarray(v, dtype=float).clip(0, 1)
         most = np.minimum(u, v)
-        if self.rotation:
-            rest = {90: v, 180: 1 - u - v, 270: u}[self.rotation]
-            result = np.clip(result - rest if self.rotation == 180 else rest - result, 0, most)
+        if rotation := self.upright_form[1]:
+            rest = {90: v, 180: 1 - u - v, 270: u}[rotation]
+            result = np.clip(result - rest if rotation == 180 else rest - result, 0, most)
         return np.where((most == 0) | (np.maximum(u, v) == 1), most, result)[()]
 
     return cdf
@@ -120,16 +114,18 @@ def _cdf(formula: Method) -> Method:
 
 def _kendall_tau(formula: Method) -> Method:
     def kendall_tau(self: Any) -> float:
-        tau = float(formula(self._upright if self.rotation else self))
-        return 0.0 - tau if self.rotation in (90, 270) else tau
+        upright, rotation = self.upright_form
+        tau = float(formula(upright))
+        return 0.0 - tau if rotation in (90, 270) else tau
 
     return kendall_tau
 
 
 def _sample(formula: Method) -> Method:
     def sample(self: Any, size: Any, rng: Any) -> tuple[Array, Array]:
-        u, v = formula(self._upright if self.rotation else self, size, np.random.default_rng(rng))
-        return 1 - u if self.rotation in _REFLECTS_U else u, 1 - v if self.rotation in _REFLECTS_V else v
+        upright, rotation = self.upright_form
+        u, v = formula(upright, size, np.random.default_rng(rng))
+        return 1 - u if rotation in _REFLECTS_U else u, 1 - v if rotation in _REFLECTS_V else v
 
     return sample
 
@@ -137,11 +133,11 @@ def _sample(formula: Method) -> Method:
 def _breakpoints(formula: Method) -> Method:
     def breakpoints(self: Any, u: Any) -> Array:
         u, on_edge = _checked(u, "u")
-        inner = _inside(u, on_edge, self.rotation in _REFLECTS_U)
-        points = np.asarray(formula(self._upright if self.rotation else self, inner), dtype=float)
+        upright, rotation = self.upright_form
+        points = np.asarray(formula(upright, _inside(u, on_edge, rotation in _REFLECTS_U)), dtype=float)
         if points.ndim > 1:
             points = points.reshape(len(points), *u.shape)
-        return 1 - points if self.rotation in _REFLECTS_V else points
+        return 1 - points if rotation in _REFLECTS_V else points
 
     return breakpoints
 
