@@ -16,6 +16,12 @@ _TIDY = _INVISIBLE | _SPACES
 # Exports write ="007" to stop a spreadsheet from dropping the zeros.
 _PROTECTED = re.compile(r'="([^"]*)"')
 _NO_VALUE = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none"})
+FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1", "1.0", "wahr", "ja", "vrai", "oui"), 1.0)
+FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), 0.0)
+
+
+class Unusable(str):
+    """A workbook's cell that has no value: an error such as ``#NUM!``, or a formula that was never calculated."""
 
 
 def text_of(cell: Any) -> str:
@@ -47,6 +53,10 @@ def _need_only_trimming(items: list[Any]) -> bool:
         unicodedata.is_normalized("NFC", joined) and not any(chr(code) in joined for code in _TIDY)
     )
     return tidy and '="' not in joined
+
+
+def are_blank(cells: Array) -> Array:
+    return texts_of(cells) == "" if cells.dtype == object else np.isnan(cells)
 
 
 def has_no_value(text: str) -> bool:

@@ -9,14 +9,28 @@ from lossgrid.core.parameters import Domain
 
 @attrs.frozen
 class Column:
-    """`required` says that the column must exist; `blank_ok`, that its cells may be empty."""
+    """One column that `TableSource.read` should find and check.
+
+    A "when" is a date, a tenor or a number of years. A "flag" is true or false, read as 1 or 0. `required` says that
+    the column must exist, and `blank_ok` that its cells may be empty. With `named_only`, it is read only if the user's
+    `columns` names it, and a header that looks like it gives a warning.
+
+    With `by`, this stands for a family of columns that the user names one by one: by label, as in
+    ``columns = { weights = { de = "W_DE" } }``, or by time, as in ``columns = { pds = { 1Y = "PD1" } }``.
+    """
 
     key: str
-    kind: Literal["number", "integer", "text", "date", "when"]
+    kind: Literal["number", "integer", "text", "date", "when", "flag"]
     domain: Domain = Domain()
     required: bool = False
     blank_ok: bool = False
+    named_only: bool = attrs.field(default=False, kw_only=True)
+    by: Literal["label", "time"] | None = attrs.field(default=None, kw_only=True)
 
     @property
     def numeric(self) -> bool:
         return self.kind in ("number", "integer")
+
+    def member(self, label: str) -> "Column":
+        """One column of this family."""
+        return attrs.evolve(self, key=f"{self.key}.{label}", by=None)

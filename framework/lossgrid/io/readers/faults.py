@@ -13,6 +13,8 @@ class Cause(NamedTuple):
     text: str
     #: A doubt about how to read the table puts the other cells in doubt too, so it is never tolerated.
     doubt: bool = False
+    #: The cell's size suggests a unit for its whole column, so it counts even in a row that `where` drops.
+    shows_unit: bool = False
 
 
 class Fault(NamedTuple):

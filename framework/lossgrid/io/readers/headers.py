@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from lossgrid.io.readers.cells import text_of
-from lossgrid.io.readers.numerals import CURRENCY
+from lossgrid.io.readers.dates import date_readings
+from lossgrid.io.readers.numerals import CURRENCY, as_numeral
 from lossgrid.io.readers.tenors import tenor_in
 
 _UNIT = r"(?:in )?(%|bps?|basis points|percent|pct)"
@@ -31,6 +32,19 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
 def header_tenor(header: str) -> str | None:
     name = name_and_unit(header)[0]
     return tenor_in(name) if name != "on" else None
+
+
+def header_time(header: str) -> str | None:
+    """Like `header_tenor`, for tables whose columns are known to be times: "PD 3Y", "Year 3" and "3" count too."""
+    name = name_and_unit(header)[0].removeprefix("pd").strip(" -")
+    if years := re.fullmatch(r"(?:y|yr|year)? ?([1-9][0-9]?)", name):
+        return f"{years[1]}Y"
+    return header_tenor(name.removesuffix(" pd"))
+
+
+def is_value(text: str) -> bool:
+    """Whether a cell is a number or a date, as a header seldom is."""
+    return bool(as_numeral(text) or date_readings(text))
 
 
 def stem(header: str) -> str:

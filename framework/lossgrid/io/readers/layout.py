@@ -8,12 +8,13 @@ import numpy as np
 from lossgrid.core.accuracy import warn
 from lossgrid.core.errors import LossgridError
 from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
-from lossgrid.io.readers.dates import date_readings
 from lossgrid.io.readers.faults import Cause
 from lossgrid.io.readers.grid import Body, Grid
-from lossgrid.io.readers.numerals import as_numeral
+from lossgrid.io.readers.headers import is_value
+from lossgrid.io.readers.merged_cells import MergedCells
 from lossgrid.io.readers.selection import Selection
 from lossgrid.io.readers.tenors import tenor_in
+from lossgrid.io.readers.two_row_headers import Headers, headers_at, joined_headers
 
 _TITLE_ROWS = 50
 _NOTE = re.compile(r"# |(?:sources?|notes?|quelle) ?:|(?:generated|exported|printed) (?:on|by|at|from|\d)", re.I)
@@ -25,18 +26,26 @@ def body_of(grid: Grid, where: str, selection: Selection, header_row: int | None
     if not len(grid):
         raise LossgridError(f"{where} is empty.")
     header = _find_header(grid, where, selection) if header_row is None else _given(grid, where, header_row)
-    data = grid if header is None else grid.take(slice(header + 1, None))
-    headers = [""] * int(np.bincount(data.widths).argmax()) if header is None else grid.texts(header)
-    if header is not None and not all(headers):
-        data = _without_stray_rows(data, [*(at for at, text in enumerate(headers) if text), *selection.positions])
+    if header is None:
+        unnamed = [""] * int(np.bincount(grid.widths).argmax())
+        headers = Headers(unnamed, unnamed, -1)
+    else:
+        headers = headers_at(grid, header, selection.header_score)
+    data = grid.take(slice(headers.last_row + 1, None))
+    is_sheet = grid.separator is None
+    # A sheet's row may end at its last filled cell, and the columns beyond it are there all the same.
+    padding = [""] * (int(grid.widths.max()) - len(headers.full)) if is_sheet else []
+    merged = MergedCells.in_rows(data, below=0 if header is None else grid.row_numbers[headers.last_row])
     return Body(
         where=where,
-        headers=headers,
+        headers=headers.full + padding,
+        short_headers=headers.short + padding,
         row_numbers=data.row_numbers,
-        column=data.column,
+        column=merged.column,
         usual_mark="." if grid.separator == "," else None,
-        misaligned=_misaligned(data, len(headers)),
-        widths=data.widths,
+        misaligned=_misaligned(data, len(headers.full)),
+        widths=None if is_sheet else data.widths,
+        filled_down=merged.filled_down(),
     )
 
 
@@ -49,14 +58,6 @@ def without_blanks_and_notes(grid: Grid) -> Grid:
         if not filled or (len(filled) == 1 and _NOTE.match(filled[0])):
             dropped.append(index)
     return grid.take(np.delete(np.arange(len(grid)), dropped))
-
-
-def _without_stray_rows(data: Grid, positions: Sequence[int]) -> Grid:
-    """Drop the rows that hold something only beside the table."""
-    stray = np.arange(len(data))
-    for position in positions:
-        stray = stray[texts_of(data.take(stray).column(position)) == ""]
-    return data.take(np.delete(np.arange(len(data)), stray))
 
 
 def _given(grid: Grid, where: str, header_row: int) -> int | None:
@@ -76,6 +77,9 @@ def _find_header(grid: Grid, where: str, selection: Selection) -> int | None:
             rows, scores, selection, [f"{where}, row {n}" for n in grid.row_numbers[: len(rows)]]
         )
     if not scores[best]:
+        for index in range(len(rows)):
+            if (joined := joined_headers(grid, index)) and selection.header_score(joined.full):
+                return index
         # The widest row makes the best message about the columns that are missing.
         return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))
     for index, row in enumerate(rows[:best]):
@@ -120,10 +124,6 @@ def _header_over_positions(
 
 def _is_word(text: str) -> bool:
     return bool(tenor_in(text) or (text[:1].isalpha() and not has_no_value(text)))
-
-
-def is_value(text: str) -> bool:
-    return bool(as_numeral(text) or date_readings(text))
 
 
 def _shape(row: Sequence[str]) -> list[int]:

@@ -21,7 +21,7 @@ Matrix = tuple[list[str] | None, Array]
 _EMPTY = Cause("the cell is empty. Fill in the whole matrix.")
 
 
-def matrix_of_grid(grid: Grid, where: str, header_row: int | None, decimal: str | None) -> Matrix:
+def matrix_of_grid(grid: Grid, where: str, header_row: int | None, decimal: str | None, square: bool) -> Matrix:
     grid = without_blanks_and_notes(grid)
     if header_row:
         grid = grid.take(grid.row_numbers >= header_row)
@@ -47,13 +47,13 @@ def matrix_of_grid(grid: Grid, where: str, header_row: int | None, decimal: str 
         usual_mark="." if grid.separator == "," else None,
     )
     used = [at for at in range(width) if body.headers[at] or any(texts_of(body.column(at)))]
-    return _matrix(body, used, decimal, labelled=False)
+    return _matrix(body, used, decimal, square, labelled=False)
 
 
-def matrix_of_frame(frame: Frame, body: Body, decimal: str | None) -> Matrix:
+def matrix_of_frame(frame: Frame, body: Body, decimal: str | None, square: bool) -> Matrix:
     count = len(frame.columns) - frame.index_columns
     index = [count] if frame.index_columns else []
-    return _matrix(body, [*index, *range(count)], decimal, labelled=bool(index))
+    return _matrix(body, [*index, *range(count)], decimal, square, labelled=bool(index))
 
 
 def _first_row(grid: Grid) -> int:
@@ -82,12 +82,16 @@ def _all_words(texts: Sequence[str] | Array) -> bool:
     return not any(map(as_numeral, texts)) and not all(map(has_no_value, texts))
 
 
-def _matrix(body: Body, used: list[int], decimal: str | None, *, labelled: bool) -> Matrix:
+def _matrix(body: Body, used: list[int], decimal: str | None, square: bool, *, labelled: bool) -> Matrix:
     if not used or not len(body.row_numbers):
         raise LossgridError(f"{body.where} holds no matrix.")
     side = texts_of(body.column(used[0]))
     top = [body.headers[position] for position in used]
-    labelled = labelled or _all_words(side) or (any(top) and sorted(top[1:]) == sorted(side))
+    labelled = (
+        labelled
+        or _all_words(side)
+        or (any(top) and sorted(top[1 : None if square else len(side) + 1]) == sorted(side))
+    )
     if labelled:
         used, top = used[1:], top[1:]
     if not used:
@@ -99,10 +103,12 @@ def _matrix(body: Body, used: list[int], decimal: str | None, *, labelled: bool)
     if not labelled:
         return (top if named else None), values
     labels = side.tolist()
+    if named and not square:
+        labels += [label for label in top if label not in labels]
     if named and top != labels:
         if sorted(top) != sorted(labels) or len(set(top)) < len(top):
             raise LossgridError(
-                f"{body.where}: the rows are labelled {shown(labels)} but the columns {shown(top)}. "
+                f"{body.where}: the rows are labelled {shown(side.tolist())} but the columns {shown(top)}. "
                 "Give both the same labels."
             )
         values = values[:, [top.index(label) for label in labels]]

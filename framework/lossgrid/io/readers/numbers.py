@@ -12,13 +12,13 @@ from lossgrid.io.readers.cells import has_no_value, text_of
 from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.faults import Cause
 from lossgrid.io.readers.numerals import POWERS, Numeral, as_numeral, scaled
+from lossgrid.io.readers.texts import spreadsheet_fault
 
 _PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ("", ".", ",")}
 _MARK_NAMES = {".": "point", ",": "comma"}
-_NOT_A_NUMBER = Cause("is not a number. Correct it, or leave the row out with `skip_rows`.")
+NOT_A_NUMBER = Cause("is not a number. Correct it, or leave the row out with `skip_rows`.")
 _NOT_FINITE = Cause("is not a finite number.")
 _NOT_WHOLE = Cause("is not a whole number.")
-_UNSAVED_FORMULA = Cause("is a formula with no saved value. Open the file in a spreadsheet and save it.")
 
 
 def read_numbers(cells: Array, column: Column, unit: str | None, mark: str | None) -> tuple[Array, dict[int, Cause]]:
@@ -43,13 +43,13 @@ def read_numbers(cells: Array, column: Column, unit: str | None, mark: str | Non
             "has no unit, and as a decimal it would be 100% or more. Say what it is with "
             f'units = {{ {key} = "bp" }}, "%" or "decimal".'
         )
-        _blame(causes, ~stated & (np.abs(values) >= 1), Cause(text, doubt=True))
+        _blame(causes, ~stated & (np.abs(values) >= 1), Cause(text, doubt=True, shows_unit=True))
     outside = ~np.isnan(values) & ~domain.holds(values)
     text = f"{f'in {unit} ' if power else ''}is out of range: it must be {domain.describe()}."
     if domain.high == 1 and not unit:
         percent = outside & ~stated & (values > 1) & (values <= 100)
         hint = f' If the column is in percent, set units = {{ {key} = "%" }}; if not, "decimal".'
-        _blame(causes, percent, Cause(text + hint, doubt=True))
+        _blame(causes, percent, Cause(text + hint, doubt=True, shows_unit=True))
     _blame(causes, outside, Cause(text))
     if column.kind == "integer":
         _blame(causes, (values != np.floor(values)) & ~np.isnan(values), _NOT_WHOLE)
@@ -108,7 +108,7 @@ def _read_each(cells: Array, power: int, mark: str | None, causes: dict[int, Cau
                 stated[index] = numeral.unit is not None
                 written_unit = written_unit or numeral.unit
         elif not has_no_value(text):
-            causes[index] = _UNSAVED_FORMULA if text[0] == "=" else _NOT_A_NUMBER
+            causes[index] = spreadsheet_fault(text) or NOT_A_NUMBER
     return np.array(values, dtype=np.float64), np.array(stated, dtype=bool), written_unit
 
 

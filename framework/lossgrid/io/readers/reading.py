@@ -12,14 +12,17 @@ from lossgrid.io.readers.dates import read_times
 from lossgrid.io.readers.decimal_marks import decimal_mark
 from lossgrid.io.readers.faults import Cause, Fault, refuse
 from lossgrid.io.readers.grid import Body
-from lossgrid.io.readers.numbers import read_numbers
+from lossgrid.io.readers.numbers import NOT_A_NUMBER, read_numbers
 from lossgrid.io.readers.records import Records
 from lossgrid.io.readers.selection import Found
+from lossgrid.io.readers.texts import read_flags, read_texts
 from lossgrid.io.readers.totals import totals_rows
 
 _EMPTY = Cause("the cell is empty. Fill it in, or leave the row out with `skip_rows`.")
 _NO_VALUE = Cause("is not a value. Give one, or leave the row out with `skip_rows`.")
-_SPREADSHEET_ERRORS = frozenset({"#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!"})
+_WRONG_COLUMN = Cause(
+    "is not a number, like most of this column. If it is the wrong one, set `columns` or `cell_range`.", doubt=True
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -39,36 +42,51 @@ class Reading:
         mark = decimal_mark(body, [entry.position for entry in self.found if entry.column.numeric], self.decimal)
         values, faults = {}, []
         for entry in self.found:
-            values[entry.column.key], bad = self._column(entry, mark)
+            values[entry.column.key], bad = self._column(entry, mark, tolerant)
             faults += bad
         everything = Records(where=body.where, values=values, row_numbers=body.row_numbers, labels=self._labels(values))
-        wanted = np.zeros(len(everything), dtype=bool)
-        wanted[self.kept] = True
         # A fault of a whole row explains those of its cells.
         of_rows = body.misaligned | dict(self._totals(values))
         faults = [fault for fault in faults if fault.row_index not in of_rows]
         faults += [Fault(index, cause) for index, cause in of_rows.items()]
-        # A misaligned row may have been dropped by `where` only because its cells slipped.
-        wanted[list(body.misaligned)] |= not tolerant
-        faults = [fault for fault in faults if wanted[fault.row_index] or fault.cause.doubt]
+        faults = list(self._that_matter(faults, tolerant))
         refuse([fault for fault in faults if fault.cause.doubt or not tolerant], everything)
         self._warn_of_short_rows(everything)
+        self._warn_of_merged_amounts()
         return self._kept(everything, faults)
 
-    def _column(self, entry: Found, mark: str | None) -> tuple[Array, list[Fault]]:
+    def _that_matter(self, faults: Sequence[Fault], tolerant: bool) -> Iterator[Fault]:
+        """The faults of the rows that `where` keeps, and those of dropped rows that put the result in doubt."""
+        kept = np.zeros(len(self.body.row_numbers), dtype=bool)
+        kept[self.kept] = True
+        settled = {fault.column for fault in faults if fault.cause.shows_unit and kept[fault.row_index]}
+        for fault in faults:
+            slipped = fault.row_index in self.body.misaligned and not tolerant
+            if kept[fault.row_index]:
+                yield fault
+            elif slipped or (fault.cause.shows_unit and fault.column not in settled):
+                why = "perhaps only because its cells slipped" if slipped else "but it shows how the column is written"
+                yield Fault(
+                    fault.row_index,
+                    Cause(f"{fault.cause.text} `where` drops this row, {why}.", fault.cause.doubt),
+                    fault.column,
+                    fault.cell,
+                )
+
+    def _column(self, entry: Found, mark: str | None, tolerant: bool) -> tuple[Array, list[Fault]]:
         column, cells = entry.column, self.body.column(entry.position)
-        if column.numeric:
-            values, causes = read_numbers(cells, column, entry.unit, mark)
-            blank = np.isnan(values)
-        elif column.kind == "text":
-            values = texts_of(cells)
-            broken = [index for index, text in enumerate(values.tolist()) if text in _SPREADSHEET_ERRORS]
-            causes = dict.fromkeys(broken, Cause("is a spreadsheet's error. Correct the formula."))
-            values[broken] = ""
+        if column.kind == "text":
+            values, causes = read_texts(cells)
             blank = values == ""
-        else:
+        elif column.kind in ("date", "when"):
             values, causes = read_times(cells, self.date_order, dates_only=column.kind == "date")
             blank = np.array([value is None for value in values.tolist()], dtype=bool)
+        else:
+            values, causes = read_numbers(cells, column, entry.unit, mark) if column.numeric else read_flags(cells)
+            blank = np.isnan(values)
+        words = [index for index, cause in causes.items() if cause == NOT_A_NUMBER]
+        if not tolerant and len(words) > max(2, int((~blank).sum())):
+            causes |= dict.fromkeys(words, _WRONG_COLUMN)
         name = self.body.column_name(entry.position)
         name += "" if name.casefold() == column.key.casefold() or not column.key else f" ({column.key})"
         faults = [Fault(index, cause, name, text_of(cells[index])) for index, cause in causes.items()]
@@ -111,6 +129,19 @@ class Reading:
                 f"{everything.place(short[0])} ends before column {self.body.column_name(last)}, "
                 f"so its last cells count as blank.{others} Check that no separator is missing."
             )
+
+    def _warn_of_merged_amounts(self) -> None:
+        """A rating or a PD that is merged over several rows holds for each. An amount may be their sum."""
+        body = self.body
+        for entry in self.found:
+            domain = entry.column.domain
+            is_amount = entry.column.numeric and not domain.rate and domain.high > 1000
+            if is_amount and entry.position in body.filled_down:
+                if len(rows := self.kept[np.isin(body.row_numbers[self.kept], body.filled_down[entry.position])]):
+                    warn(
+                        f"{body.rows_named(rows)}: {body.column_name(entry.position)} is merged with the row above, "
+                        "so each row has the whole amount. If they share it, unmerge the cell and divide it."
+                    )
 
     def _kept(self, everything: Records, faults: Sequence[Fault]) -> Records:
         listed: dict[int, list[str]] = {}

@@ -7,8 +7,26 @@ import attrs
 from lossgrid.core.arrays import Array
 
 
+@attrs.frozen
+class Unread:
+    """A column of the table that was not read."""
+
+    header: str
+    #: Counted from 0.
+    position: int
+    #: Whether the reader has warned that its header looks like a key's.
+    warned: bool
+    _amounts: bool
+
+    def holds_amounts(self) -> bool:
+        """Whether its cells look like sums of money, rather than fractions, rates, dates or identifiers."""
+        return self._amounts
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Records:
+    """The columns that `TableSource.read` found, by key."""
+
     #: The file's name, or "the frame".
     where: str
     values: dict[str, Array]
@@ -17,6 +35,7 @@ class Records:
     labels: Array | None = None
     #: After a tolerant read, what was wrong with the cells that became blanks, by row index.
     faults: dict[int, list[str]] = attrs.Factory(dict)
+    unread: tuple[Unread, ...] = ()
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -29,6 +48,11 @@ class Records:
 
     def keys(self) -> KeysView[str]:
         return self.values.keys()
+
+    def family(self, key: str) -> dict[str, Array]:
+        """The columns of a family, by label or by time. It is empty if the table has none."""
+        start = f"{key}."
+        return {name.removeprefix(start): values for name, values in self.values.items() if name.startswith(start)}
 
     def place(self, row_index: int) -> str:
         """A row as a message names it: ``loans.csv, row 3 (Société Nord)``."""

@@ -1,5 +1,6 @@
 """Join what the caller wants with the user's `columns` and `units`, and find it among the headers."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
 from lossgrid.core.parameters.values import FrozenDict, as_when
+from lossgrid.io.readers.cells import texts_of
 from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.grid import Body
-from lossgrid.io.readers.headers import header_tenor, name_and_unit, positions_of, stem
+from lossgrid.io.readers.headers import header_tenor, header_time, is_value, name_and_unit, positions_of, stem
+from lossgrid.io.readers.tenors import tenor_in
 
 
 def as_columns(given: Mapping[Any, Any], *, nested: bool = False) -> Mapping[str, Any]:
@@ -38,16 +41,22 @@ class Found:
 
 
 class Selection:
+    """The columns to read. `tenor_family` is the one family whose members are also found by headers such as 5Y."""
+
     def __init__(
         self,
         wanted: Sequence[Column],
-        family: Column | None,
+        tenor_family: Column | None,
         columns: Mapping[str, Any],
         units: Mapping[str, str],
         filters: Sequence[str],
     ) -> None:
-        self.wanted = {column.key: column for column in wanted}
-        self.family = family
+        self.wanted = {column.key: column for column in wanted if not column.by}
+        self.families = {column.key: column for column in wanted if column.by}
+        self.tenor_family = tenor_family
+        if tenor_family:
+            self.families[tenor_family.key] = attrs.evolve(tenor_family, by="time")
+        self._time_in = header_time if tenor_family and tenor_family.by else header_tenor
         self.chosen: dict[str, str | int] = {}
         for key, choice in flattened_columns(columns):
             with inside(f"columns.{key}"):
@@ -59,7 +68,8 @@ class Selection:
         #: Headers that the user named, so the table must have a header row.
         self.named = [choice for choice in self.chosen.values() if isinstance(choice, str)]
         self.named += [name for name in filters if not name.isdecimal() and name not in self.chosen]
-        self._stems = {stem(name) for name in [*self.named, *self.wanted]}
+        unasked = [key for key, column in self.wanted.items() if not column.named_only]
+        self._stems = {stem(name) for name in [*self.named, *unasked]}
 
     @property
     def positions(self) -> dict[int, Column]:
@@ -69,7 +79,7 @@ class Selection:
     def header_score(self, row: Sequence[str]) -> int:
         """How many cells of a row are headers that this request knows."""
         cells = [cell for cell in row[:1000] if cell]
-        tenors = sum(header_tenor(cell) is not None for cell in cells) if self.family else 0
+        tenors = sum(self._time_in(cell) is not None for cell in cells) if self.tenor_family else 0
         return len(self._stems.intersection(map(stem, cells))) + (tenors if tenors > 1 else 0)
 
     def find(self, body: Body) -> list[Found]:
@@ -77,53 +87,77 @@ class Selection:
         for key, choice in self.chosen.items():
             with inside(f"columns.{key}"):
                 places[key] = locate(choice, body)
-        taken = set(places.values())
-        free = ["" if position in taken else header for position, header in enumerate(body.headers)]
-        for key, column in self.wanted.items():
-            if key in places:
-                continue
-            # Here a looser match counts too: with both "PD" and "PD (%)", the user must choose.
-            if matches := [at for at, header in enumerate(free) if header and stem(header) == stem(key)]:
-                places[key] = _only(matches, key, body)
-            elif column.required:
-                raise LossgridError(_missing(key, body))
+        places |= self._own_headers(body, places)
         wanted = dict(self.wanted)
-        for key, position in self._tenor_headers(body, places).items():
-            assert self.family is not None
-            wanted[key], places[key] = attrs.evolve(self.family, key=key), position
+        for column, position in self._tenor_headers(body, places):
+            wanted[column.key], places[column.key] = column, position
+        for family in self.families.values():
+            if family.required and not any(key.startswith(f"{family.key}.") for key in places):
+                raise LossgridError(_missing(f"{family.key}.{_example_member(family)}", body))
         if not places:
             raise LossgridError(_missing(next(iter(wanted), "name"), body))
         return [
-            Found(column, places[key], self._unit(column, body.headers[places[key]]))
+            Found(column, places[key], self._unit(column, body.short_headers[places[key]]))
             for key, column in wanted.items()
             if key in places
         ]
 
+    def absent(self, found: Sequence[Found]) -> list[Column]:
+        """The wanted columns and families that the table does not give."""
+        given = {key for entry in found for key in (entry.column.key, entry.column.key.partition(".")[0])}
+        families = [
+            each for key, each in self.families.items() if not self.tenor_family or key != self.tenor_family.key
+        ]
+        return [column for column in (*families, *self.wanted.values()) if column.key not in given]
+
     def _choose(self, key: str, choice: str | int) -> None:
         if member := self._member(key):
-            assert self.family is not None
-            key, self.wanted[member] = member, attrs.evolve(self.family, key=member)
-        elif self.family and key == self.family.key and key not in self.wanted:
-            raise LossgridError(f'give a column for each tenor, like {key} = {{ 5Y = "{choice}" }}.')
+            key, self.wanted[member.key] = member.key, member
         elif key not in self.wanted:
-            family = [self.family.key] if self.family else []
-            raise LossgridError(f"unknown key. {suggestion(key, [*self.wanted, *family])}")
+            if family := self.families.get(key):
+                each = "tenor" if family.by == "time" else "label"
+                example = f"{key} = {{ {_example_member(family)} = {json.dumps(choice, ensure_ascii=False)} }}"
+                raise LossgridError(f"give a column for each {each}, like {example}.")
+            raise LossgridError(f"unknown key. {suggestion(key, {**self.wanted, **self.families})}")
         if key in self.chosen:
             raise LossgridError(f"this repeats {key}. Remove one of them.")
         self.chosen[key] = choice
 
-    def _member(self, key: str) -> str | None:
-        """The plain spelling of a key such as ``spreads.5y``."""
-        head, _, time = key.partition(".")
-        return f"{head}.{as_when(time)}" if self.family and head == self.family.key and time else None
+    def _member(self, key: str) -> Column | None:
+        """The column that a key such as ``spreads.5y`` or ``weights.de`` stands for."""
+        head, _, label = key.partition(".")
+        if not label or not (family := self.families.get(head)):
+            return None
+        return family.member(str(as_when(label)) if family.by == "time" else label)
+
+    def _own_headers(self, body: Body, places: Mapping[str, int]) -> dict[str, int]:
+        """The positions of the keys that `columns` does not name, found by their own names."""
+        # A column that gives a tag, such as the rating, may serve its own key as well.
+        taken = {at for key, at in places.items() if not (self._member(key) and self.wanted[key].kind == "text")}
+        by_stem: dict[str, list[int]] = {}
+        for position, headers in enumerate(zip(body.headers, body.short_headers, strict=True)):
+            if headers[0] and position not in taken:
+                # A loose match counts as much as an exact one: with both "PD" and "PD (%)", the user must choose.
+                for name in set(map(stem, headers)):
+                    by_stem.setdefault(name, []).append(position)
+        own = {}
+        for key, column in self.wanted.items():
+            if key in places:
+                continue
+            if not column.named_only and (matches := by_stem.get(stem(key))):
+                own[key] = _only(matches, key, body)
+            elif column.required:
+                raise LossgridError(_missing(key, body))
+        return own
 
     def _unit_key(self, key: str) -> str:
-        keys = [name for name, column in self.wanted.items() if column.kind == "number"]
-        keys += [name.partition(".")[0] for name in keys] + ([self.family.key] if self.family else [])
+        keys = [name for name, column in (*self.wanted.items(), *self.families.items()) if column.kind == "number"]
+        keys += [name.partition(".")[0] for name in keys]
         if key in keys:
             return key
-        if member := self._member(key):
-            return member
+        member = self._member(key)
+        if member and member.kind == "number" and self.families[key.partition(".")[0]].by == "time":
+            return member.key
         raise LossgridError(f"this is not a key that takes a unit. {suggestion(key, dict.fromkeys(keys))}")
 
     def _unit(self, column: Column, header: str) -> str | None:
@@ -136,19 +170,37 @@ class Selection:
             raise LossgridError(message, f"units.{column.key}")
         return given or written
 
-    def _tenor_headers(self, body: Body, places: Mapping[str, int]) -> dict[str, int]:
-        if self.family is None or any(self._member(key) for key in self.chosen):
-            return {}
+    def _tenor_headers(self, body: Body, places: Mapping[str, int]) -> list[tuple[Column, int]]:
+        family = self.tenor_family
+        if family is None or any(key.startswith(f"{family.key}.") for key in self.chosen):
+            return []
         by_tenor: dict[str, list[int]] = {}
-        for position, header in enumerate(body.headers):
-            if tenor := header_tenor(header):
+        for position, header in enumerate(body.short_headers):
+            if (tenor := self._time_in(header)) and not _lists_tenors(body, position):
                 if position in places.values():
                     # The user picked one tenor out of several, so the others are not wanted.
-                    return {}
-                by_tenor.setdefault(f"{self.family.key}.{tenor}", []).append(position)
-        if not by_tenor and self.family.required:
-            raise LossgridError(_missing(f"{self.family.key}.5Y", body))
-        return {key: _only(positions, key, body) for key, positions in by_tenor.items()}
+                    return []
+                by_tenor.setdefault(tenor, []).append(position)
+        return [(family.member(tenor), _only(at, f"{family.key}.{tenor}", body)) for tenor, at in by_tenor.items()]
+
+
+def _lists_tenors(body: Body, position: int) -> bool:
+    """Whether a column belongs to a curve that stands beside the table, and has a tenor in the row of the headers.
+
+    Its other cells are tenors too, or this was the last of them and has the curve's rate on its right.
+    """
+    filled = [text for text in texts_of(body.column(position)[:50]).tolist() if text]
+    if not filled:
+        return any(map(is_value, body.headers[position + 1 : position + 2]))
+    return sum(tenor_in(text) is not None for text in filled) > len(filled) / 2
+
+
+def _example_member(family: Column) -> str:
+    return "5Y" if family.by == "time" else "LABEL"
+
+
+def named_positions(name: str, body: Body) -> list[int]:
+    return positions_of(name, body.headers) or positions_of(name, body.short_headers)
 
 
 def locate(choice: str | int, body: Body) -> int:
@@ -160,7 +212,7 @@ def locate(choice: str | int, body: Body) -> int:
                 "Check the position, or set `separator`."
             )
         return choice - 1
-    if matches := positions_of(choice, body.headers):
+    if matches := named_positions(choice, body):
         return _only(matches, choice, body)
     headers = [header[:80] for header in body.headers if header]
     advice = suggestion(choice, headers) if headers else "It has no headers, so give a position from 1."

@@ -9,23 +9,24 @@ import attrs
 import numpy as np
 
 from lossgrid.core import limits
-from lossgrid.core.accuracy import warn
 from lossgrid.core.arrays import Array
-from lossgrid.core.errors import LossgridError
+from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import FilePath, Terms, parameter
 from lossgrid.core.parameters.values import FrozenDict
+from lossgrid.io.readers.blank_rows import blank_rows, warn_of_skipped
+from lossgrid.io.readers.cell_range import parse_range
 from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.decoding import decode, read_bytes
 from lossgrid.io.readers.delimited import HeaderScore, split
-from lossgrid.io.readers.filters import as_filters, kept_rows
+from lossgrid.io.readers.filters import RowFilter, as_filters
 from lossgrid.io.readers.frames import as_frame
 from lossgrid.io.readers.grid import Body, Grid
 from lossgrid.io.readers.layout import body_of
 from lossgrid.io.readers.matrix import matrix_of_frame, matrix_of_grid
-from lossgrid.io.readers.near_misses import near_misses
 from lossgrid.io.readers.reading import Reading
 from lossgrid.io.readers.records import Records
-from lossgrid.io.readers.selection import Selection, as_columns
+from lossgrid.io.readers.selection import Found, Selection, as_columns
+from lossgrid.io.readers.unread import unread_columns
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -52,9 +53,12 @@ class TableSource(Terms):
         default=FrozenDict(), doc="The unit of the bare numbers in each key's column."
     )
     where: Mapping[str, Any] = _converted(
-        as_filters, FrozenDict(), "Keep the rows whose cell under a header equals a value, or one of a list."
+        as_filters,
+        FrozenDict(),
+        "Keep the rows whose cell under a header equals a value or one of a list, or is `above` or `below` one.",
     )
     sheet: str | None = parameter(default=None, doc="The sheet's name, if a workbook has several.")
+    cell_range: str | None = parameter(default=None, doc='The block that holds the table, such as "B13:N138".')
     separator: Literal[",", ";", "\t", "|", " ", ":", "~", "^"] | None = parameter(
         default=None, doc="The character between cells."
     )
@@ -90,35 +94,49 @@ class TableSource(Terms):
         the table's `faults`; a doubt that a setting would settle is refused all the same.
         """
         selection = Selection(columns, tenor_columns, self.columns, self.units, list(self.where))
-        if self.one_of("file", "frame") == "frame":
-            body = self._frame_body()
-        else:
-            body = body_of(self._grid(selection.header_score), self._file().name, selection, self.header_row)
+        body = self._body(selection)
         found = selection.find(body)
-        if not len(body.row_numbers):
-            raise LossgridError(f"{body.where} has headers but no rows of data.")
-        places = {entry.column.key: entry.position for entry in found}
-        table = Reading(
+        read = [entry.position for entry in found]
+        body, kept = self._chosen_rows(body, found)
+        reading = Reading(
             body=body,
             found=found,
-            kept=kept_rows(body, self.where, places, self.decimal, self.date_order),
+            kept=kept,
             label=label,
             decimal=self.decimal,
             date_order=self.date_order,
             keep_rows=self.keep_rows,
-        ).table(tolerant)
-        for message in near_misses(body, selection.wanted.keys() - places.keys(), set(places.values())):
-            warn(message)
-        return table
+        )
+        table = reading.table(tolerant)
+        return attrs.evolve(table, unread=tuple(unread_columns(body, kept, selection.absent(found), set(read))))
 
-    def read_matrix(self) -> tuple[list[str] | None, Array]:
-        """The labels, if there are any, and the numbers. Columns are put in the order of the rows."""
+    def read_matrix(self, *, square: bool = True) -> tuple[list[str] | None, Array]:
+        """The labels, if there are any, and the numbers. Columns are put in the order of the rows.
+
+        Unless it must be `square`, a labelled column need not have a row. Such columns come last.
+        """
         for key in ("columns", "units", "where"):
             if getattr(self, key):
                 raise LossgridError("a matrix is read whole and as it is written. Remove this key.", key)
         if self.one_of("file", "frame") == "frame":
-            return matrix_of_frame(self.frame, self._frame_body(), self.decimal)
-        return matrix_of_grid(self._grid(lambda row: 0), self._file().name, self.header_row, self.decimal)
+            return matrix_of_frame(self.frame, self._frame_body(), self.decimal, square)
+        return matrix_of_grid(self._grid(lambda row: 0), self._file().name, self.header_row, self.decimal, square)
+
+    def _body(self, selection: Selection) -> Body:
+        if self.one_of("file", "frame") == "frame":
+            return self._frame_body()
+        return body_of(self._grid(selection.header_score), self._file().name, selection, self.header_row)
+
+    def _chosen_rows(self, body: Body, found: Sequence[Found]) -> tuple[Body, Array]:
+        """The table without its blank rows, and the indices in it of the rows that `where` keeps."""
+        read = [entry.position for entry in found]
+        blank = blank_rows(body, found, in_frame=self.frame is not None)
+        if blank.all():
+            raise LossgridError(f"{body.where} has headers but no rows of data.")
+        row_filter = RowFilter(body=body, found=found, decimal=self.decimal, date_order=self.date_order)
+        passing = row_filter.passing(self.where, blank)
+        warn_of_skipped(body, blank & passing, read)
+        return body.take(np.flatnonzero(~blank)), np.flatnonzero(passing[~blank])
 
     def fingerprint(self) -> str:
         """A hash of the file's bytes or of the frame's content. The settings are not part of it."""
@@ -142,6 +160,9 @@ class TableSource(Terms):
         else:
             text = decode(data, name, 'Save it as CSV in UTF-8, or set `encoding`, like "cp1250".', self.encoding)
             grid = split(text, name, self.separator, header_score)
+        if self.cell_range is not None:
+            with inside("cell_range"):
+                grid = grid.within(parse_range(self.cell_range))
         return grid.take(self._not_skipped(grid.row_numbers))
 
     def _frame_body(self) -> Body:

@@ -1,7 +1,7 @@
 """Spot rows that sum up the others, and would count them twice."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,55 +11,92 @@ _WORDS = (
     r"(?:grand |sub-? ?|sous-)?total[es]?|sum|(?:gesamt|zwischen)?summe|gesamt|insgesamt|totaal|somme"
     r"|(?:weighted )?(?:average|avg|mean)"
 )
-_ANY_WORD = re.compile(rf"\b(?:{_WORDS})\b")
+_WORD_AND_NEXT = re.compile(rf"\b(?:{_WORDS})\b(?: +[^\W\d]+)?")
 _ONLY_A_WORD = re.compile(rf"\W*(?:{_WORDS})\W*")
+_SUBTOTAL = re.compile(r"sub\W*total")
 _HINT = re.compile("tota|sum|gesamt|somme|av[eg]|mean")
+# A total is often taken before its parts are rounded.
+_TOLERANCE = 1e-5
+_FEW = 5
 
 
 def totals_rows(captions: Sequence[Array], numbers: Sequence[Array]) -> list[int]:
     """Row indices. `captions` are the text columns in which such a row would be named."""
-    rows = set()
+    rows: set[int] = set()
     for texts in captions:
-        if not _HINT.search("\n".join(texts.tolist()).lower()):
-            continue
-        named = [index for index, text in enumerate(texts.tolist()) if _ANY_WORD.search(text.lower())]
-        # A word in most rows, such as a sector or a kind of swap, marks none of them out.
-        if len(named) <= max(1, len(texts) / 2):
-            rows |= {index for index in named if _named_total(texts, index, numbers)}
+        if _HINT.search("\n".join(texts.tolist()).lower()):
+            rows.update(_named_totals([text.lower() for text in texts.tolist()], numbers))
     if numbers and len(numbers[0]) > 2 and _unnamed_total(captions, numbers):
         rows.add(len(numbers[0]) - 1)
     return sorted(rows)
 
 
-def _named_total(texts: Array, index: int, numbers: Sequence[Array]) -> bool:
-    """Total is also a company, so the row's place or its numbers must bear the word out."""
-    if len(texts) > 1 and index in (0, len(texts) - 1) and _ONLY_A_WORD.fullmatch(texts[index].lower()):
-        return True
-    if "subtotal" in re.sub(r"\W", "", texts[index].lower()):
-        return True
-    lone = bool(_ONLY_A_WORD.fullmatch(texts[index].lower())) or index == len(texts) - 1
-    return any(_sums_a_run(values, index) or (lone and _stands_blank(values, index)) for values in numbers)
+def _named_totals(texts: list[str], numbers: Sequence[Array]) -> Iterator[int]:
+    """Total is also a company, and a kind of fund, so a row's place or its numbers must bear the word out."""
+    groups = _alike_captions(texts)
+    if not groups:
+        return
+    last = len(texts) - 1
+    sums_all, sums_run, stands_blank = np.zeros((3, len(texts)), bool)
+    for values in numbers:
+        sums_all |= _sums_the_others(values)
+        sums_run |= _sums_a_run(values)
+        stands_blank |= _stands_blank(values)
+    for rows in groups:
+        # A word in most rows, such as a sector or a kind of swap, marks none of them out.
+        if len(rows) > max(1, len(texts) / 2):
+            continue
+        bare = bool(_ONLY_A_WORD.fullmatch(texts[rows[0]]))
+        borne_out = [row for row in rows if sums_run[row] or (stands_blank[row] and (bare or row == last))]
+        # Among many ordinary rows, a few equal the sum of their neighbours by chance.
+        if len(borne_out) > len(rows) / 2 or (bare and len(rows) <= _FEW):
+            yield from borne_out
+        for row in rows:
+            if sums_all[row] or _SUBTOTAL.search(texts[row]) or (bare and last > 0 and row in (0, last)):
+                yield row
+
+
+def _alike_captions(texts: list[str]) -> list[list[int]]:
+    """The rows that have a word for a total, grouped by that word and the next, such as "total return"."""
+    phrases = {
+        text: (match[0], bool(_ONLY_A_WORD.fullmatch(text)))
+        for text in set(texts)
+        if (match := _WORD_AND_NEXT.search(text))
+    }
+    groups: dict[tuple[str, bool], list[int]] = {}
+    for row, text in enumerate(texts):
+        if text in phrases:
+            groups.setdefault(phrases[text], []).append(row)
+    singles = [phrase for phrase, rows in groups.items() if len(rows) == 1 and not phrase[1]]
+    if len(singles) > _FEW:  # Either they are all subtotals, as in "Total Energy", or all names.
+        groups["", False] = [groups.pop(phrase)[0] for phrase in singles]
+    return list(groups.values())
 
 
 def _unnamed_total(captions: Sequence[Array], numbers: Sequence[Array]) -> bool:
-    with np.errstate(all="ignore"):
-        sums = sum(bool(v[-1] and _close(np.nansum(v[:-1]), v[-1]) and v[-1] > np.max(v[:-1])) for v in numbers)
-    gap = any(not texts[-1] and texts[-2] for texts in captions) or any(_stands_blank(v, -1) for v in numbers)
+    """Whether the last row sums the others: in every column of numbers, or in one while it leaves a cell blank."""
+    sums = sum(bool(_sums_the_others(values)[-1] and values[-1] > np.max(values[:-1])) for values in numbers)
+    gap = any(not texts[-1] and texts[-2] for texts in captions) or any(_stands_blank(each)[-1] for each in numbers)
     return (sums > 0 and gap) or (sums == len(numbers) > 1 and len(numbers[0]) > 3)
 
 
-def _sums_a_run(values: Array, index: int) -> bool:
-    """Whether a value is the sum of all the others, or of two or more just above it."""
+def _sums_the_others(values: Array) -> Array:
     with np.errstate(all="ignore"):
-        runs = np.nancumsum(values[max(index - 10_000, 0) : index][::-1])[1:]
-        others = np.nansum(values) - values[index] if len(values) > 2 else np.nan
-        return bool(values[index] and (_close(runs, values[index]).any() or _close(others, values[index])))
+        close = np.abs(np.nansum(values) - 2 * values) <= _TOLERANCE * np.abs(values)
+    return close & (values != 0) & (len(values) > 2)
 
 
-def _stands_blank(values: Array, index: int) -> bool:
-    return bool(np.isnan(values[index]) and np.isnan(values).mean() <= 0.5)
+def _sums_a_run(values: Array) -> Array:
+    """Which values are the sum of two or more just above them."""
+    with np.errstate(all="ignore"):
+        above = np.concatenate([[0.0], np.nancumsum(values)[:-1]])
+        # Such a run starts at a row whose sum above is less than this row's by the value.
+        sought, slack = above - values, _TOLERANCE * np.abs(values)
+        order = np.argsort(above, kind="stable")
+        start = order[np.minimum(np.searchsorted(above[order], sought - slack), len(values) - 1)]
+        return (np.abs(above[start] - sought) <= slack) & (start <= np.arange(len(values)) - 2) & (values != 0)
 
 
-def _close(sums: Array | float, value: float) -> Array:
-    # A total is often taken before its parts are rounded.
-    return np.abs(sums - value) <= 1e-5 * abs(value)
+def _stands_blank(values: Array) -> Array:
+    """Which values are blank in a column that is mostly filled."""
+    return np.isnan(values) & (np.isnan(values).mean() <= 0.5)

@@ -31,7 +31,7 @@ def test_spellings_of_numbers(read, cell, value):
     assert read(f"name\tspread\nA\t{cell}\n", units={"spread": "decimal"})["spread"] == [value]
 
 
-@pytest.mark.parametrize("cell", ["1_000", "inf", "1e999", "1,2,3", "12 34", "-", "#N/A", "5m", "--1", "²"])
+@pytest.mark.parametrize("cell", ["1_000", "inf", "1e999", "1,2,3", "12 34", "-", "5m", "--1", "²"])
 def test_what_is_not_a_number_is_not_a_blank_either(read, cell):
     with pytest.raises(LossgridError, match=r"row 2 \(A\), column recovery: .* is not a (finite )?number"):
         read(f"name;recovery\nA;{cell}\n")
@@ -116,7 +116,7 @@ def test_spellings_of_times(read):
 
 def test_bad_cells_are_reported_together_and_no_column_hides_another(read):
     with pytest.raises(LossgridError) as refusal:
-        read("name,notional,pd\n" + "A,x,0.1\n" * 30 + "Z,1,\n")
+        read("name,notional,pd\n" + "A,-1,0.1\n" * 30 + "Z,1,\n")
     message = str(refusal.value)
     assert "31 faults" in message and "11 more" in message
     assert "book.csv, row 32 (Z), column pd: the cell is empty" in message
