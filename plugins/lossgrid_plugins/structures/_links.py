@@ -19,9 +19,21 @@ def check(names: Names, default: Copula | None) -> None:
         if link is None and default is None:
             raise LossgridError(f"this key is missing, and {label!r} has no copula of its own. Add one.", "copula")
     for rows, copula in _copulas(names, default):
-        if (own := names.loadings[rows][~np.isnan(names.loadings[rows])]).size:
+        lacking = np.isnan(names.loadings[rows])
+        if lacking.any():
+            require_complete(copula, "copula" if copula is default else "", names.labels[rows][lacking][0])
+        if (own := names.loadings[rows][~lacking]).size:
             for loading in {own.min(), own.max()}:
                 copula.with_loading(float(loading))
+
+
+def require_complete(copula: Copula, path: str, label: str | None = None) -> None:
+    """Refuse a copula that lacks its loading, which the name `label` does not supply either."""
+    try:
+        copula.check_complete()
+    except LossgridError as error:
+        whose = "" if label is None else f" The name {label!r} uses this copula, and has no loading of its own."
+        raise LossgridError(error.message + whose, ".".join(filter(None, [path, error.path]))) from None
 
 
 def _copulas(names: Names, default: Copula | None) -> Iterator[tuple[Any, Any]]:

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 
 import attrs
+import numpy as np
 
 from lossgrid import Array, FactorStructure, LossgridError, Names, Number, parameter
 from lossgrid_plugins.copulas import Gaussian
@@ -22,7 +23,7 @@ class MultivariateT(FactorStructure):
     dof: Number = parameter(0.1, 1e9, doc="Degrees of freedom.")
 
     def __attrs_post_init__(self) -> None:
-        self.one_of("loading", "correlation")
+        self.one_of("loading", "correlation", required=False)
 
     @functools.cached_property
     def _link(self) -> Gaussian:
@@ -31,6 +32,8 @@ class MultivariateT(FactorStructure):
     def dimension(self, names: Names) -> int:
         if names.links:
             raise LossgridError("multivariate_t takes no copula from a name. Give the name a `loading` instead.")
+        for label in names.labels[np.isnan(names.loadings)][:1]:
+            _links.require_complete(self._link, "", label)
         return 2
 
     def conditional(self, u: Array, v: Sequence[Array], names: Names) -> Array:

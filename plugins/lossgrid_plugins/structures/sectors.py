@@ -42,7 +42,9 @@ class Sectors(FactorStructure):
         return (("sector_copula", "sector_correlation"),)
 
     def __attrs_post_init__(self) -> None:
-        if self.one_of("sector_copula", "sector_correlation") == "sector_copula":
+        self.one_of("sector_copula", "sector_correlation")
+        if self.sector_copula is not None:
+            _links.require_complete(self.sector_copula, "sector_copula")
             if self.sectors is not None:
                 raise LossgridError("this labels the rows of `sector_correlation`. Remove it.", "sectors")
             if self.nearest_correlation:

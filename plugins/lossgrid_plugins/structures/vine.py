@@ -31,6 +31,12 @@ class Vine(FactorStructure):
         depths = [len(stack) for _, stack in self._stacks(names)]
         if not min(depths):
             raise LossgridError("some names have no link. Give a list with one copula for each factor.", "copulas")
+        for rows, stack in self._stacks(names):
+            for place, copula in enumerate(stack):
+                shared = stack is self.copulas
+                _links.require_complete(
+                    copula, f"copulas.{place}" if shared else "", None if shared else names.labels[rows][0]
+                )
         return max(depths)
 
     def _each(self, through: Callable[[Array, Layers], Array], u: Array, v: Sequence[Array], names: Names) -> Array:

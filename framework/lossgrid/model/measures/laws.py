@@ -5,7 +5,8 @@ import numpy as np
 
 from lossgrid.core import accuracy
 from lossgrid.model.distribution import Distribution, JointDistribution
-from lossgrid.model.measures.checks import diagnose, estimate_law, rounding
+from lossgrid.model.measures.checks import diagnose, error_model, estimate_law
+from lossgrid.model.measures.grid_noise import rounding
 from lossgrid.numerics.conditional.estimate import Estimate
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.portfolio.grid import grid_points
@@ -24,8 +25,7 @@ def distribution(request: Request) -> tuple[Distribution, Estimate]:
         losses=grid_points(request.unit, len(pmf)),
         pmf=pmf,
         diagnostics=diagnostics,
-        deviations=None if estimate.deviations is None else estimate.deviations[0],
-        rounding=rounding(request),
+        **error_model(request, estimate),
     )
     return law, estimate
 
@@ -38,4 +38,6 @@ def joint_distribution(request: Request) -> JointDistribution:
     known = by_count > max(_RAREST, _ABOVE_NOISE * flat.diagnostics.error)
     means = np.where(known, (pmf * losses).sum(axis=1) / np.maximum(by_count, _RAREST), np.nan)
     means[0] = 0.0
-    return JointDistribution(losses=losses, pmf=pmf, mean_loss_given_count=means, diagnostics=flat.diagnostics)
+    return JointDistribution(
+        losses=losses, pmf=pmf, mean_loss_given_count=means, diagnostics=flat.diagnostics, rounding=rounding(request)
+    )
