@@ -10,6 +10,7 @@ from lossgrid_plugins.copulas.joe import Joe
 from lossgrid_plugins.copulas.linear_factor import LinearFactor
 from lossgrid_plugins.copulas.mixture import Mixture
 from lossgrid_plugins.copulas.student_t import StudentT
+from lossgrid_plugins.fit_methods.smooth_weights import SmoothWeights
 
 TYPES = {
     "gaussian": Gaussian,
@@ -24,7 +25,7 @@ TYPES = {
     "implied": Implied,
 }
 
-FIT_METHODS: dict[str, type] = {}
+FIT_METHODS = {"smooth_weights": SmoothWeights}
 
 __all__ = [
     "FIT_METHODS",

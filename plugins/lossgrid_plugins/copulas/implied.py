@@ -1,4 +1,4 @@
-"""The implied copula: free weights on a ladder of frailty states."""
+"""The implied copula: free weights on a fixed list of frailty states, after Hull and White (2006)."""
 
 import functools
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, Copula, LossgridError, Number, parameter
+from lossgrid_plugins.fit_methods.smooth_weights import SmoothWeights
 
 _BLOCK = 2048
 
@@ -20,7 +21,11 @@ class Implied(Copula):
     """
 
     weights: Sequence[Number] = parameter(
-        0, 1, shares=57, doc="The probability of each state, from the smallest m up. They sum to 1."
+        0,
+        1,
+        shares=57,
+        fit_method=SmoothWeights(),
+        doc="The probability of each state, from the smallest m up. They sum to 1.",
     )
     low: Number = parameter(-20, 20, default=-5.0, doc="log m in the first and mildest state.")
     high: Number = parameter(-20, 20, default=9.0, doc="log m in the last and worst state.")
@@ -30,45 +35,45 @@ class Implied(Copula):
             raise LossgridError(f"{self.low:g} is not below high = {self.high:g}. Lower it.", "low")
 
     def h(self, u: Array, v: Array) -> Array:
-        result = self._ladder.baseline(u) * -self._ladder.frailty_at(v)
+        result = self._states.baseline(u) * -self._states.frailty_at(v)
         return np.negative(np.expm1(result, out=result), out=result)
 
     def h_inverse(self, q: Array, v: Array) -> Array:
-        ladder = self._ladder
-        baseline = -np.log1p(-q) / ladder.frailty_at(v)
-        states = zip(ladder.weights, ladder.frailties, strict=True)
-        return np.minimum(sum(-weight * np.expm1(-m * baseline) for weight, m in states), 1)
+        states = self._states
+        baseline = -np.log1p(-q) / states.frailty_at(v)
+        pairs = zip(states.weights, states.frailties, strict=True)
+        return np.minimum(sum(-weight * np.expm1(-m * baseline) for weight, m in pairs), 1)
 
     def density(self, u: Array, v: Array) -> Array:
-        ladder = self._ladder
-        baseline, frailty = ladder.baseline(u), ladder.frailty_at(v)
-        states = zip(ladder.weights, ladder.frailties, strict=True)
-        slope = sum(weight * m * np.exp(-m * baseline) for weight, m in states)
+        states = self._states
+        baseline, frailty = states.baseline(u), states.frailty_at(v)
+        pairs = zip(states.weights, states.frailties, strict=True)
+        slope = sum(weight * m * np.exp(-m * baseline) for weight, m in pairs)
         return frailty * np.exp(-frailty * baseline) / slope
 
     def cdf(self, u: Array, v: Array) -> Array:
-        ladder = self._ladder
-        baseline, total = ladder.baseline(u), np.zeros(np.broadcast(u, v).shape)
-        for start, weight, m in zip([0, *ladder.steps], ladder.weights, ladder.frailties, strict=True):
+        states = self._states
+        baseline, total = states.baseline(u), np.zeros(np.broadcast(u, v).shape)
+        for start, weight, m in zip([0, *states.steps], states.weights, states.frailties, strict=True):
             total -= (v - start).clip(0, weight) * np.expm1(-m * baseline)
         return total
 
     def kendall_tau(self) -> float:
         # Of two names in states m and m', the first defaults sooner with probability m/(m + m').
-        weights, m = self._ladder.weights, self._ladder.frailties
+        weights, m = self._states.weights, self._states.frailties
         return weights @ (np.abs(m - m[:, None]) / (m + m[:, None])) @ weights
 
     def breakpoints(self, u: Array) -> Array:
-        return self._ladder.steps.copy()
+        return self._states.steps.copy()
 
     @functools.cached_property
-    def _ladder(self) -> "_Ladder":
+    def _states(self) -> "_States":
         weights = np.array(self.weights)[::-1]
         frailties = np.exp(np.linspace(self.high, self.low, len(weights)))
-        return _Ladder(weights[weights > 0] / weights.sum(), frailties[weights > 0])
+        return _States(weights[weights > 0] / weights.sum(), frailties[weights > 0])
 
 
-class _Ladder:
+class _States:
     """The states that have weight, from the worst down."""
 
     def __init__(self, weights: Array, frailties: Array) -> None:
@@ -83,7 +88,7 @@ class _Ladder:
         return self.frailties[np.searchsorted(self.steps, v)]
 
     def baseline(self, u: Array) -> Array:
-        """x(u)."""
+        """x(u), the cumulative hazard that the frailty multiplies."""
         targets = -np.log1p(-u.ravel())
         blocks = [self._solve(targets[i : i + _BLOCK]) for i in range(0, len(targets), _BLOCK)]
         return np.concatenate(blocks).reshape(u.shape)

@@ -10,74 +10,112 @@ from typing import Any
 import attrs
 import numpy as np
 
+from lossgrid.core import display
 from lossgrid.io import generic, plots
 from lossgrid.io.table import Series, Table, evenly, field, largest, listing
 from lossgrid.io.units import Unit, cell
+from lossgrid.io.writers import text
+from lossgrid.spec.report.footer import footer
+from lossgrid.spec.report.prices import price_tables
+from lossgrid.spec.report.watched import Watched
+from lossgrid.studies.calibration.daily import FitHistory
+from lossgrid.studies.calibration.fitting import Fit
+from lossgrid.studies.evaluation import price_figures
 
-# A longer list of weights is a ladder, which is better drawn than read.
-_MOST_WEIGHTS, _MOST_DAYS = 8, 15
+# A parameter with more numbers than this is better drawn than read.
+_MOST_NUMBERS, _MOST_DAYS = 8, 15
 
 
-def _is_ladder(value: Any) -> bool:
-    return np.size(value) > _MOST_WEIGHTS
+def _is_long(value: Any) -> bool:
+    return len(list(itertools.islice(generic.leaves(value), _MOST_NUMBERS + 1))) > _MOST_NUMBERS
 
 
-def calibration(found: Mapping[str, Any], days: Mapping[str, Any] | None) -> list[Table]:
-    """Each quote's error is left to the table of quotes."""
-    parameters = found["parameters"]
-    values = list(generic.leaves(parameters))
-    ladders = {path: value for path, value in parameters.items() if _is_ladder(value)}
-    paths = [path for path, _ in values]
+def _is_flat_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) and not any(map(generic.is_branch, value))
+
+
+def _is_table(value: Any) -> bool:
+    """Whether a parameter is too large to give each of its numbers a column."""
+    return _is_long(value) and not _is_flat_list(value)
+
+
+def _long_parts(parameters: Mapping[str, Any]) -> set[str]:
+    """The paths of the single numbers that make up the long parameters."""
+    return {path for path, _ in generic.leaves({key: value for key, value in parameters.items() if _is_long(value)})}
+
+
+def calibration(found: Mapping[str, Any], days: Mapping[str, Any] | None, fit: Fit | None = None) -> list[Table]:
+    """The fitted values, then what a plugin's method found. Each quote's error is left to the table of quotes."""
+    parameters, findings = found["parameters"], fit.findings if fit else {}
+    values, hidden = dict(generic.leaves(parameters)), _long_parts(parameters)
     columns = [
-        Series("parameter", paths, "text", "Parameter"),
-        Series("value", [value for _, value in values], "number", "Fitted"),
+        Series("parameter", list(values), "text", "Parameter"),
+        Series("value", list(values.values()), "number", "Fitted"),
     ]
-    short = [row for row, path in enumerate(paths) if path.rpartition(".")[0] not in ladders]
-    outcome = "converged" if found["converged"] else "DID NOT CONVERGE"
-    note = f"RMSE {cell(found['rmse'], 'bp')} of upfront; the search {outcome}."
-    last = next((row for row in reversed(days["rows"]) if row["errors"]), None) if days else None
-    if last and _same(last["errors"], found["errors"]) and _same(last["parameters"], parameters):
-        note += f" This is the fit of {last['date']}."
+    short = [row for row, path in enumerate(values) if path not in hidden]
     tables = [
-        Table(name="calibration", title="Calibration", columns=columns, pick=short, picked="all but the ladder"),
-        *(_ladder(path, weights) for path, weights in ladders.items()),
+        Table(name="calibration", title="Calibration", columns=columns, pick=short, picked="all but the long lists"),
+        *(_weights(path, value) for path, value in parameters.items() if _is_long(value) and _is_flat_list(value)),
+        *(_findings(fit) if fit else ()),
     ]
-    shown = next(place for place, table in enumerate(tables) if table.rows_shown)
-    tables[shown] = attrs.evolve(tables[shown], notes=[note])
-    rest = generic.leaves({key: value for key, value in found.items() if key != "parameters"})
+    shown = next((place for place, table in enumerate(tables) if table.rows_shown), None)
+    if shown is None:
+        shown, tables[0] = 0, attrs.evolve(tables[0], pick=None, picked="the first")
+    tables[shown] = attrs.evolve(tables[shown], notes=[_summary(found, days), *tables[shown].notes])
+    rest = generic.leaves({key: value for key, value in found.items() if key != "parameters" and key not in findings})
     return [*tables, listing("calibration.outcome", "", [(key, value, "number") for key, value in rest], pick=())]
 
 
+def _summary(found: Mapping[str, Any], days: Mapping[str, Any] | None) -> str:
+    outcome = "converged" if found["converged"] else "DID NOT CONVERGE"
+    note = f"RMSE {cell(found['rmse'], 'bp')} of upfront; the search {outcome}."
+    last = next((row for row in reversed(days["rows"]) if row["errors"]), None) if days else None
+    if last and _same(last["errors"], found["errors"]) and _same(last["parameters"], found["parameters"]):
+        note += f" This is the fit of {last['date']}."
+    return note
+
+
 def _same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    return one.keys() == other.keys() and all(np.allclose(one[key], other[key], 0, 1e-9) for key in one)
+    first, second = dict(generic.leaves(one)), dict(generic.leaves(other))
+    return first.keys() == second.keys() and all(
+        value == second[key] or (isinstance(value, float) and abs(value - second[key]) <= 1e-9)
+        for key, value in first.items()
+    )
 
 
-def _ladder(path: str, weights: Sequence[float]) -> Table:
+def _weights(path: str, weights: Sequence[float]) -> Table:
     states = np.arange(len(weights))
     return Table(
         name=f"calibration.{path}",
         title=f"Calibration: {path}",
         columns=[Series("state", states, "number", "State"), Series("weight", weights, "percent", "Weight")],
-        pick=sorted(largest(weights, _MOST_WEIGHTS)),
+        pick=sorted(largest(weights, _MOST_NUMBERS)),
         picked="the heaviest",
         draw=functools.partial(plots.lines, list(states), {"Weight": weights}, ("State", "Weight"), unit="percent"),
         repeats=True,
     )
 
 
+def _findings(fit: Fit) -> list[Table]:
+    """The method's own tables, then plain ones for the findings that those leave out."""
+    if fit.method is None or not fit.findings:
+        return []
+    watched = Watched(fit.findings)
+    tables = [table.under("calibration", "Calibration") for table in fit.method.report_tables(watched, fit.products)]
+    return tables + generic.tables("calibration.other", "Calibration", watched.unseen())
+
+
 def history(found: Mapping[str, Any]) -> list[Table]:
+    """The parameters by day, and the errors by day."""
     rows = found["rows"]
     dates = Series("date", [row["date"] or "unknown" for row in rows], "text", "Date")
-    parameters = _series([dict(generic.leaves(row["parameters"])) for row in rows])
-    ladders = {path for row in rows for path, value in row["parameters"].items() if _is_ladder(value)}
+    kept = [{path: value for path, value in row["parameters"].items() if not _is_table(value)} for row in rows]
+    parameters = _series([dict(generic.leaves(row)) for row in kept])
+    hidden = {path for row in kept for path in _long_parts(row)}
     levels = zip(*(path.split(".")[:-1] for row in rows for path in row["parameters"]), strict=False)
     common = ".".join(parts[0] for parts in itertools.takewhile(lambda parts: len(set(parts)) == 1, levels))
     # A heading breaks at spaces.
-    headings = {
-        path: path.removeprefix(common).replace(".", " ").strip()
-        for path in parameters
-        if path.rpartition(".")[0] not in ladders
-    }
+    headings = {path: path.removeprefix(common).replace(".", " ").strip() for path in parameters if path not in hidden}
     statuses, rmse = field(rows, "status"), [row["rmse"] for row in rows]
     counts = ", ".join(f"{count:,} {status}" for status, count in Counter(statuses).items())
     columns = [
@@ -123,3 +161,35 @@ def _by_date(rows: Sequence[Mapping[str, Any]], series: Mapping[str, list[Any]],
     dates = [datetime.date.fromisoformat(rows[place]["date"]) for place in dated]
     series = {key: [values[place] for place in dated] for key, values in series.items()}
     return functools.partial(plots.lines, dates, series, ("", what), unit=unit)
+
+
+def _fit_tables(fit: Fit) -> list[Table]:
+    return [
+        *calibration(fit.to_dict(), None, fit),
+        *price_tables(price_figures(fit.products, fit.prices), fit.products),
+    ]
+
+
+@display.as_text.register
+def fit_text(fit: Fit) -> str:
+    closing = [*footer(fit.diagnostics), *(f"Warning: {each}" for each in fit.diagnostics.warnings)]
+    return text.page(None, _fit_tables(fit), closing)
+
+
+@display.as_html.register
+def fit_html(fit: Fit) -> str:
+    from lossgrid.io.writers import html
+
+    return html.fragment(None, _fit_tables(fit), footer(fit.diagnostics), fit.diagnostics.warnings)
+
+
+@display.as_text.register
+def history_text(fitted: FitHistory) -> str:
+    return text.page(None, history(fitted.to_dict()), [f"Warning: {each}" for each in fitted.warnings])
+
+
+@display.as_html.register
+def history_html(fitted: FitHistory) -> str:
+    from lossgrid.io.writers import html
+
+    return html.fragment(None, history(fitted.to_dict()), [], fitted.warnings)

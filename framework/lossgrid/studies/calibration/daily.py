@@ -1,24 +1,26 @@
 """Fitting a spec on every day of a history.
 
 Each day starts from the day before, so days cannot run side by side. A long history is therefore cut into
-stretches by its length alone, and each round fits the next day of every stretch. One day is one saved piece.
+stretches by its length alone, and each round fits the next day of every stretch. Each day is saved as it finishes.
 """
 
+import datetime
 import statistics
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from lossgrid.core import accuracy
-from lossgrid.core.errors import LossgridError
+from lossgrid.core import accuracy, display
+from lossgrid.core.errors import LossgridError, inside
+from lossgrid.core.parameters.values import FrozenDict, as_date
 from lossgrid.numerics.execution import workers
 from lossgrid.numerics.execution.runner import Runner
-from lossgrid.studies.calibration.fitting import Fitting
+from lossgrid.studies.calibration.fitting import Fit, Fitting
 from lossgrid.studies.calibration.history import Day
 from lossgrid.studies.calibration.problem import Problem
 from lossgrid.studies.calibration.settings import Calibration
@@ -30,8 +32,74 @@ _SHORTEST_STRETCH = 100
 _ROWS_WORTH_THREADS = 50
 # A fit has worsened if its error exceeds the median of the last few days' by both this factor and this much.
 _RECENT_DAYS, _WORSE_FACTOR, _WORSE_BY = 5, 1.5, 2e-4
+_MOST_WARNINGS = 10
 
-Row = dict[str, Any]
+#: One day's outcome in plain values, as it is saved and passed between processes.
+Outcome = dict[str, Any]
+
+
+@attrs.frozen(kw_only=True)
+class DayFit:
+    """One day of a `FitHistory`. On a skipped day the figures are empty or None, and `warnings` says why."""
+
+    #: None if the row's date could not be read.
+    date: datetime.date | None
+    status: Literal["fitted", "not converged", "skipped"]
+    parameters: Mapping[str, Any] = FrozenDict()
+    errors: Mapping[str, float] = FrozenDict()
+    rmse: float | None = None
+    #: "warm" if a descent from the day before sufficed; otherwise "global" or "local".
+    search: str | None = None
+    inside_bid_ask: Mapping[str, bool | None] = FrozenDict()
+    evaluations: int | None = None
+    warnings: Sequence[str] = ()
+
+
+@attrs.frozen(eq=False, repr=False)
+class FitHistory:
+    """A fit for each day. Printing it shows the parameters and the errors by date."""
+
+    #: In order of date.
+    days: Sequence[DayFit]
+    _source: "DailyProblems"
+
+    @property
+    def warnings(self) -> list[str]:
+        """The days' warnings in brief: each distinct one once, with its first day."""
+        dates: dict[str, list[object]] = {}
+        for day in self.days:
+            for text in day.warnings:
+                text = f"the day was skipped. {text}" if day.status == "skipped" else text
+                dates.setdefault(text, []).append(day.date or "an unknown date")
+        listed = [
+            f"In the history, on {first}{f' and {len(others)} more' if others else ''}: {text}"
+            for text, (first, *others) in dates.items()
+        ]
+        if len(listed) > _MOST_WARNINGS:
+            listed[_MOST_WARNINGS:] = [f"The history has {len(listed) - _MOST_WARNINGS} more warnings, in its rows."]
+        return listed
+
+    def fit_on(self, date: datetime.date | str) -> Fit:
+        """One day's fit in full, with its model and prices. The search is not run again."""
+        with inside("date"):
+            dates = [day.date for day in self.days]
+            if (date := as_date(date)) not in dates:
+                raise LossgridError(f"the history has no day {date}. Choose the date of one of its `days`.")
+            if (fitted := self.days[dates.index(date)]).status == "skipped":
+                raise LossgridError(f"{date} was skipped: {fitted.warnings[0]}")
+        fitting = Fitting(self._source.problem(self._source.days[dates.index(date)]))
+        fitting.adopt(fitted.parameters, converged=fitted.status == "fitted")
+        return fitting.outcome()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures that a spec's results hold under ``history``. ``pandas.json_normalize`` takes its rows."""
+        return {"rows": [plain(attrs.asdict(day, recurse=False)) for day in self.days]}
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
 
 
 @attrs.frozen(eq=False)
@@ -43,17 +111,20 @@ class _Task:
 
 
 @attrs.frozen(eq=False)
-class Days:
+class DailyProblems:
+    """The calibration of each day of a history."""
+
     days: list[Day]
     tables: Tree
     settings: Calibration
     folder: Path | None
 
     def problem(self, day: Day) -> Problem:
-        return Problem.of(day.applied(self.tables), self.settings, self.folder)
+        with accuracy.collecting():  # Any warnings come again with the day's prices.
+            return Problem.of(day.applied(self.tables), self.settings, self.folder)
 
     def last_usable(self) -> Problem:
-        """If no day is usable, the fault is likely the spec's, and is raised."""
+        """The last day that can be fitted. If none can, the fault is likely the spec's, and is raised."""
         refusals = []
         for day in reversed(self.days):
             try:
@@ -62,11 +133,10 @@ class Days:
                 refusals.append((day.fault is not None, error))
         raise min(refusals, key=lambda refusal: refusal[0])[1]
 
-    def run(self, runner: Runner) -> list[Row]:
-        """A row for each day."""
+    def run(self, runner: Runner) -> FitHistory:
         stretches = np.array_split(np.arange(len(self.days)), max(len(self.days) // _SHORTEST_STRETCH, 1))
-        fitted: list[list[Row]] = [[] for _ in stretches]
-        results: dict[int, Row] = {}
+        fitted: list[list[Outcome]] = [[] for _ in stretches]
+        outcomes: dict[int, Outcome] = {}
         with ExitStack() as stack:
             executor = runner.executor
             if isinstance(executor, str) and len(stretches) > 1:
@@ -74,41 +144,40 @@ class Days:
             quiet = Runner(executor=executor, store=runner.store)
             for turn in range(len(stretches[0])):
                 places = [int(stretch[turn]) for stretch in stretches if turn < len(stretch)]
-                for stretch, result in enumerate(self._round(quiet, places, fitted)):
-                    results[places[stretch]] = result
-                    if "cost" in result:
-                        fitted[stretch].append(result)
+                for stretch, outcome in enumerate(self._round(quiet, places, fitted)):
+                    outcomes[places[stretch]] = outcome
+                    if "cost" in outcome:
+                        fitted[stretch].append(outcome)
                     if runner.progress:
-                        runner.progress("history", len(results), len(self.days))
-        rows = [_row(day, results[place]) for place, day in enumerate(self.days)]
-        _warn(rows)
-        return rows
+                        runner.progress("history", len(outcomes), len(self.days))
+        history = FitHistory([_day_fit(day, outcomes[place]) for place, day in enumerate(self.days)], self)
+        for text in history.warnings:
+            accuracy.warn(text)
+        return history
 
     def _pool(self, kind: str, count: int) -> Executor:
         """One pool serves every round; the runner would start one for each."""
         if kind == "processes" and count > 1:
             return workers.Processes(count)
-        with accuracy.collecting():
-            rows = len(self.last_usable().deal.built.names)
+        rows = len(self.last_usable().deal.built.names)
         return ThreadPoolExecutor(count if rows >= _ROWS_WORTH_THREADS else 1)
 
-    def _round(self, runner: Runner, places: list[int], fitted: list[list[Row]]) -> Iterator[Row]:
+    def _round(self, runner: Runner, places: list[int], fitted: list[list[Outcome]]) -> Iterator[Outcome]:
         return runner.map("history", _fit, lambda at: self._task(self.days[places[at]], fitted[at]), len(places))
 
-    def _task(self, day: Day, before: list[Row]) -> _Task | str:
-        # Built here, so that workers need not see this machine's files.
+    def _task(self, day: Day, before: list[Outcome]) -> _Task | str:
+        """The day's work, or why it is refused. It is built here, so that workers need not see this machine's files."""
         try:
-            with accuracy.collecting():
-                problem = self.problem(day)
+            problem = self.problem(day)
         except LossgridError as error:
             return str(error)
-        if not before:
+        if not before or (problem.method is not None and problem.method.is_global):
             return _Task(problem, None, 0.0)
-        usual = statistics.median_low(row["cost"] for row in before[-_RECENT_DAYS:])
+        usual = statistics.median_low(each["cost"] for each in before[-_RECENT_DAYS:])
         return _Task(problem, before[-1]["parameters"], _WORSE_FACTOR * usual + _WORSE_BY)
 
 
-def _fit(task: _Task | str) -> Row:
+def _fit(task: _Task | str) -> Outcome:
     if isinstance(task, str):
         return {"refusal": task}
     try:
@@ -116,44 +185,26 @@ def _fit(task: _Task | str) -> Row:
             fitting = Fitting(task.problem)
             if not (warm := _warm_start_holds(fitting, task)):
                 fitting.search()
-            figures = fitting.outcome(thorough=not warm)
+            fit = fitting.outcome(thorough=not warm)
     except LossgridError as error:
         return {"refusal": str(error)}
-    of_prices = [price.diagnostics for price in fitting.best.trial.prices.values()]
-    warnings = accuracy.merged([*found, *of_prices]).warnings
-    search = "warm" if warm else fitting.kind_of_search
-    return plain(figures | {"search": search, "warnings": warnings, "cost": fitting.best.trial.cost})
+    figures = {key: getattr(fit, key) for key in ("parameters", "errors", "rmse", "inside_bid_ask", "evaluations")}
+    figures["status"] = "fitted" if fit.converged else "not converged"
+    figures["search"] = "warm" if warm else fitting.kind_of_search
+    return plain(figures | {"warnings": accuracy.merged(found).warnings, "cost": fitting.best.trial.cost})
 
 
 def _warm_start_holds(fitting: Fitting, task: _Task) -> bool:
     if task.start is None:
         return False
     try:
-        fitting.descend(task.problem.space.point(task.start))
+        fitting.descend(task.start)
     except LossgridError:  # Yesterday's values may be refused today; the search says so if all are.
         return False
     return fitting.best.converged and fitting.best.trial.cost <= task.worst
 
 
-def _row(day: Day, result: Row) -> Row:
-    date = day.date and day.date.isoformat()
-    if "refusal" in result:
-        blank: Row = {"parameters": {}, "errors": {}, "rmse": None, "search": None}
-        blank |= {"inside_bid_ask": {}, "evaluations": None}
-        return {"date": date, "status": "skipped", **blank, "warnings": [result["refusal"]]}
-    shown = ("parameters", "errors", "rmse", "search", "inside_bid_ask", "evaluations", "warnings")
-    status = "fitted" if result["converged"] else "not converged"
-    return {"date": date, "status": status, **{key: result[key] for key in shown}}
-
-
-def _warn(rows: list[Row]) -> None:
-    """Each distinct warning once, with its first day."""
-    dates: dict[str, list[str]] = {}
-    for row in rows:
-        for text in row["warnings"]:
-            text = f"the day was skipped. {text}" if row["status"] == "skipped" else text
-            dates.setdefault(text, []).append(row["date"] or "an unknown date")
-    for text, (first, *others) in list(dates.items())[:10]:
-        accuracy.warn(f"In the history, on {first}{f' and {len(others)} more' if others else ''}: {text}")
-    if len(dates) > 10:
-        accuracy.warn(f"The history has {len(dates) - 10} more warnings, in its rows.")
+def _day_fit(day: Day, outcome: Outcome) -> DayFit:
+    if "refusal" in outcome:
+        return DayFit(date=day.date, status="skipped", warnings=[outcome["refusal"]])
+    return DayFit(date=day.date, **{key: value for key, value in outcome.items() if key != "cost"})

@@ -1,29 +1,111 @@
-"""One calibration, and an account of how it went."""
+"""Solving one calibration, and the account of how it went."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
-from lossgrid.core import accuracy
-from lossgrid.core.arrays import Array
+from lossgrid.core import accuracy, display
+from lossgrid.core.accuracy import Diagnostics
+from lossgrid.interfaces.fit_method import FitMethod, Trial
+from lossgrid.interfaces.product import Product, price_products
+from lossgrid.model.model import Model
+from lossgrid.numerics.execution.workers import node_blocks_on
 from lossgrid.pricing.price import Price
 from lossgrid.pricing.quote import Quote
-from lossgrid.studies.calibration.ladder import descend_ladder
-from lossgrid.studies.calibration.problem import Objective, Problem, Trial
+from lossgrid.studies import paths
+from lossgrid.studies.calibration.problem import Objective, Problem
 from lossgrid.studies.calibration.reach import unreachable
 from lossgrid.studies.calibration.search import Found, explore, polish
+from lossgrid.studies.calibration.settings import Calibration
+from lossgrid.studies.calibration.unknowns import Free, with_marks
+from lossgrid.studies.deal import Deal
+from lossgrid.studies.objects import tables_of
 
-# A part of a key's range, and a change in upfront: a thousandth of a basis point.
+# A key is idle if moving it over this part of its range changes no upfront by a thousandth of a basis point.
 _FAR, _NO_CHANGE = 0.4, 1e-7
 
 
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class Fit:
+    """A model fitted to quotes. Printing it shows the parameters, and each price beside its quote."""
+
+    #: The model with the fitted values in place.
+    model: Model
+    #: All the products that were given, quoted or not, with any fitted keys in place.
+    products: Mapping[str, Product]
+    #: The fitted values, by dotted path.
+    parameters: Mapping[str, Any]
+    #: By quoted product, the model's upfront less the quoted one.
+    errors: Mapping[str, float]
+    #: Whether the search came to rest. A poor fit can converge too.
+    converged: bool
+    #: The paths that ended at an end of their range, or with a weight of zero.
+    at_bound: list[str]
+    #: By quoted product; None without a bid and an ask.
+    inside_bid_ask: Mapping[str, bool | None]
+    #: For each quote that the model cannot match even alone, its lowest and highest value, in the quote's terms.
+    unreachable: Mapping[str, list[float]]
+    #: How many times the quotes were priced.
+    evaluations: int
+    #: The plugin's method that made the fit, if any, and the further figures that it found.
+    method: FitMethod | None
+    findings: Mapping[str, Any]
+    #: The accuracy of the quoted products' prices, and every warning about the fit.
+    diagnostics: Diagnostics
+    _quoted_prices: Mapping[str, Price]
+    _free: Free
+    _settings: Calibration
+
+    @property
+    def rmse(self) -> float:
+        """The unweighted root mean square of the errors."""
+        return math.sqrt(np.mean(np.square(list(self.errors.values()))))
+
+    @functools.cached_property
+    def prices(self) -> Mapping[str, Price]:
+        """Every product's price under the fitted model."""
+        others = {name: each for name, each in self.products.items() if name not in self._quoted_prices}
+        prices = {**self._quoted_prices, **price_products(others, self.model)}
+        return {name: prices[name] for name in self.products}
+
+    def refit(self, model: Model | None = None, products: Mapping[str, Product] | None = None) -> "Fit":
+        """The same keys fitted again, on another portfolio or market or to other quotes.
+
+        The search starts from this fit's values and does not explore, so a small change in the inputs stays with
+        the same minimum. It does not look for unreachable quotes or further findings.
+        """
+        model, products = self.model if model is None else model, self.products if products is None else products
+        fitting = Fitting(problem_on(model, products, self._free, self._settings))
+        fitting.descend(self.parameters)
+        return fitting.outcome(thorough=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures that a spec's results hold under ``calibration``."""
+        keys = ("parameters", "errors", "rmse", "converged", "at_bound", "inside_bid_ask", "unreachable", "evaluations")
+        return {key: getattr(self, key) for key in keys} | dict(self.findings)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+
+def problem_on(model: Model, products: Mapping[str, Product], free: Free, settings: Calibration) -> Problem:
+    """The problem of fitting some keys of objects."""
+    with accuracy.collecting():  # Any warnings come again with the fit.
+        return Problem.of(with_marks(tables_of(model, products), free), settings, None, Deal.around(model, products))
+
+
 class Fitting:
-    """Keeps the best of the searches asked of it."""
+    """Runs searches on one problem, and keeps the best."""
 
     def __init__(self, problem: Problem) -> None:
-        self._space, self._settings = problem.space, problem.settings
+        self._problem, self._space, self._method = problem, problem.space, problem.method
         self._rough, self._exact = Objective(problem, rough=True), Objective(problem)
         self._found: list[Found] = []
 
@@ -33,73 +115,119 @@ class Fitting:
 
     @property
     def kind_of_search(self) -> str:
-        return "local" if self._space.ladders else self._settings.search
+        """Whether `search` is "global" or "local"."""
+        if self._method is None:
+            return self._problem.settings.search
+        return "global" if self._method.is_global else "local"
 
     def search(self) -> None:
         """Search as the settings say, knowing nothing of earlier fits."""
-        self.descend(explore(self._rough) if self.kind_of_search == "global" else self._space.first(), warm=False)
+        # Trials are many and small, so their factor nodes stay on this machine and are not saved.
+        with node_blocks_on(None):
+            if self._method is not None:
+                self._keep(Found(*self._method.solve(self._exact, None)))
+            else:
+                start = explore(self._rough) if self.kind_of_search == "global" else self._space.first()
+                self._keep(polish(self._exact, start, self._exact.max_steps))
 
-    def descend(self, start: Array, *, warm: bool = True) -> None:
-        if self._space.ladders:
-            found = descend_ladder(self._exact, start, self._settings.max_steps, warm=warm)
-        else:
-            found = polish(self._exact, start, self._settings.max_steps)
-        self._found.append(Found(self._exact.at(self._space.ordered(found.trial.point)), found.converged))
+    def descend(self, parameters: Mapping[str, Any]) -> None:
+        """Search only from the values of an earlier fit."""
+        with node_blocks_on(None):
+            if self._method is None:
+                self._keep(polish(self._exact, self._space.point(parameters), self._exact.max_steps))
+            else:
+                earlier = None if self._method.is_global else self._accepted(self._exact.trial_with(parameters))
+                self._keep(Found(*self._method.solve(self._exact, earlier)))
 
-    def adopt(self, point: Array, *, converged: bool) -> None:
+    def adopt(self, parameters: Mapping[str, Any], *, converged: bool) -> None:
         """Take a fit that was found elsewhere."""
-        self._found.append(Found(self._exact.at(point), converged))
+        with node_blocks_on(None):
+            self._found.append(Found(self._accepted(self._exact.trial_with(parameters)), converged))
 
-    def outcome(self, *, thorough: bool = True) -> dict[str, Any]:
-        """The figures under ``calibration``. Whatever should give pause is also a warning."""
-        trial, quotes = self.best.trial, self._exact.quotes
-        parameters = self._space.parameters(trial.point)
-        pairs = zip(self._space.unknowns, parameters.items(), strict=True)
-        refusals = [*self._rough.refusals, *self._exact.refusals]
-        figures = {
-            "parameters": parameters,
-            "errors": dict(zip(quotes, trial.errors.tolist(), strict=True)),
-            "rmse": math.sqrt(np.mean(trial.errors**2)),
-            "converged": self.best.converged,
-            "at_bound": [path for each, (path, value) in pairs if each.at_bound(value)],
-            "inside_bid_ask": {name: _inside(quote, trial.prices[name]) for name, quote in quotes.items()},
-            "unreachable": unreachable(self._rough, self._exact, trial) if thorough else {},
-            "evaluations": len(self._rough.trials) + len(self._exact.trials),
-        }
-        if refusals:
-            accuracy.warn(f"The fit passed over trial points that the model refuses, such as: {refusals[0]}")
-        self._warn(figures, trial)
-        for path in self._idle(trial) if thorough else ():
-            accuracy.warn(
-                f"No quote responds to {path}, so its fitted value means nothing. "
-                "Quote a product that depends on it, or give it a value."
-            )
-        return figures
+    def _keep(self, found: Found) -> None:
+        trial = self._accepted(found.trial)
+        if self._all_have_coordinates:
+            trial = self._exact.trial_at(self._space.ordered(trial.point))
+        self._found.append(Found(trial, found.converged))
 
-    def _idle(self, trial: Trial) -> Iterator[str]:
+    @staticmethod
+    def _accepted(trial: Trial) -> Trial:
+        if trial.refusal is not None:
+            raise trial.refusal
+        return trial
+
+    @property
+    def _all_have_coordinates(self) -> bool:
+        """Whether a point says what every free key's value is."""
+        return all(each.size for each in self._space.unknowns)
+
+    def outcome(self, *, thorough: bool = True) -> Fit:
+        """The best fit. Anything doubtful in it is also a warning. `thorough` adds checks that need more pricing."""
+        trial = self.best.trial
+        with accuracy.collecting() as found, node_blocks_on(None):
+            findings = dict(self._method.findings(self._exact, trial)) if thorough and self._method else {}
+            explorable = thorough and self._all_have_coordinates
+            out_of_reach = unreachable(self._rough, self._exact, trial) if explorable else {}
+            fit = self._fit(trial, findings, findings.pop("unreachable", out_of_reach))
+            for text in self._doubts(fit):
+                accuracy.warn(text)
+            for path in self._idle_keys(trial) if explorable else ():
+                accuracy.warn(
+                    f"No quote responds to {path}, so its fitted value means nothing. "
+                    "Quote a product that depends on it, or give it a value."
+                )
+        doubts = Diagnostics(warnings=accuracy.merged(found).warnings)
+        diagnostics = accuracy.merged([doubts, *(price.diagnostics for price in trial.prices.values())])
+        accuracy.report(diagnostics)
+        return attrs.evolve(fit, diagnostics=diagnostics)
+
+    def _fit(self, trial: Trial, findings: Mapping[str, Any], out_of_reach: Mapping[str, list[float]]) -> Fit:
+        quotes, deal = self._exact.quotes, self._problem.deal_with(trial.parameters)
+        unknowns = {paths.dotted(each.path): each for each in self._space.unknowns}
+        return Fit(
+            model=deal.built,
+            products=deal.products,
+            parameters=trial.parameters,
+            errors=dict(zip(quotes, trial.errors.tolist(), strict=True)),
+            converged=self.best.converged,
+            at_bound=[path for path, each in unknowns.items() if each.at_bound(trial.parameters[path])],
+            inside_bid_ask={name: _inside(quote, trial.prices[name]) for name, quote in quotes.items()},
+            unreachable=out_of_reach,
+            evaluations=self._rough.evaluations + self._exact.evaluations,
+            method=self._method,
+            findings=findings,
+            diagnostics=Diagnostics(),
+            quoted_prices=trial.prices,
+            free={path: paths.value_at(self._space.tree, each.path) for path, each in unknowns.items()},
+            settings=self._problem.settings,
+        )
+
+    def _idle_keys(self, trial: Trial) -> Iterator[str]:
         """The keys that can move far without moving any error."""
-        for path, part in zip(self._space.parameters(trial.point), self._space.slices, strict=True):
+        for path, part in self._exact.coordinates.items():
             point = trial.point.copy()
             point[part] += np.where(point[part] < 0.5, _FAR, -_FAR)
-            if np.abs(self._exact.at(point).errors - trial.errors).max() < _NO_CHANGE:
+            if np.abs(self._exact.trial_at(point).errors - trial.errors).max() < _NO_CHANGE:
                 yield path
 
-    def _warn(self, figures: dict[str, Any], trial: Trial) -> None:
-        if not figures["converged"]:
-            accuracy.warn(
-                f"The fit did not converge in {self._settings.max_steps} steps. "
+    def _doubts(self, fit: Fit) -> Iterator[str]:
+        if refusals := [*self._rough.refusals, *self._exact.refusals]:
+            yield f"The fit passed over trial points that the model refuses, such as: {refusals[0]}"
+        if not fit.converged:
+            yield (
+                f"The fit did not converge in {self._exact.max_steps} steps. "
                 "Raise `calibration.max_steps`, or fit fewer keys."
             )
-        for path in figures["at_bound"]:
-            accuracy.warn(f"The fitted {path} is at an end of its range.")
-        for name, (low, high) in figures["unreachable"].items():
-            accuracy.warn(
+        for path in fit.at_bound:
+            yield f"The fitted {path} is at an end of its range."
+        for name, (low, high) in fit.unreachable.items():
+            yield (
                 f"No value of the fitted keys reaches the quote of {name}: the model gives {low:.6g} to {high:.6g}. "
                 "Check the quote, widen the ranges, or change the model."
             )
-        if len(trial.errors) < self._space.size and not self._space.ladders:
-            accuracy.warn(
-                f"There are more free parameters ({self._space.size}) than quotes ({len(trial.errors)}), "
+        if len(fit.errors) < self._space.size and self._method is None:
+            yield (
+                f"There are more free parameters ({self._space.size}) than quotes ({len(fit.errors)}), "
                 "so other values may fit as well. Fix some, or add quotes."
             )
 

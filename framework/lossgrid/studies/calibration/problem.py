@@ -3,21 +3,22 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
-from lossgrid.core.errors import LossgridError, inside
+from lossgrid.core.errors import LossgridError, inside, suggestion
+from lossgrid.interfaces.fit_method import FitMethod, FitProblem, Trial
 from lossgrid.interfaces.product import Product, price_products
-from lossgrid.pricing.price import Price
+from lossgrid.model.model import Model
 from lossgrid.pricing.quote import Quote
 from lossgrid.studies import paths
 from lossgrid.studies.calibration.settings import Calibration
 from lossgrid.studies.calibration.space import Space
-from lossgrid.studies.calibration.unknowns import Number, find_unknowns
+from lossgrid.studies.calibration.unknowns import FreeNumber, find_unknowns
 from lossgrid.studies.deal import Deal, Tree
 
 # Engines overstate their error by orders of magnitude, so this is ample for telling good regions from bad.
@@ -26,106 +27,141 @@ _ROUGH_TOLERANCE = 1e-2
 
 @attrs.frozen(eq=False)
 class Problem:
+    """One calibration, checked and ready to be solved."""
+
     space: Space
-    #: The deal at the first point, whose curves and grids the trials share.
+    #: The deal at the first guesses, whose curves and grids the trials share.
     deal: Deal
     settings: Calibration
     folder: Path | None
 
     @classmethod
-    def of(cls, tables: Tree, settings: Calibration, folder: Path | None) -> Self:
-        """The problem in a deal's tables, of which some key is free. It is checked, and nothing is priced."""
+    def of(cls, tables: Tree, settings: Calibration, folder: Path | None, base: Deal | None = None) -> Self:
+        """The problem in a deal's tables, of which some key is free. It is checked, and nothing is priced.
+
+        `base` is the deal that the tables were taken from, if they came from objects.
+        """
         space = Space(tables, find_unknowns(tables))
-        deal = Deal.of({**tables, **space.tables(space.first())}, folder)
+        guessed = space.tables(space.first())
+        deal = base.changed(guessed, folder) if base else Deal.of({**tables, **guessed}, folder)
         deal.check()
         problem = cls(space, deal, settings, folder)
-        if not problem.quotes:
-            raise LossgridError(
-                'there is no quote to fit this to. Give a product one, like quote = { upfront = "28%" }.',
-                paths.dotted(space.unknowns[0].path),
-            )
-        for name, quote in problem.quotes.items():
-            if settings.weighting == "bid_ask" and quote.bid is None:
-                message = 'weighting = "bid_ask" needs its bid and ask. Add them, or weight the errors otherwise.'
-                raise LossgridError(message, f"products.{name}.quote")
+        problem._check_quotes()
         problem._check_extra_keys()
+        problem._check_method()
         return problem
 
     @property
     def quotes(self) -> dict[str, Quote]:
         return {name: each.quote for name, each in self.deal.products.items() if each.quote is not None}
 
-    def deal_at(self, point: Array) -> Deal:
-        return self.deal.changed(self.space.tables(point), self.folder)
+    @property
+    def method(self) -> FitMethod | None:
+        """The plugin's method that a free key declares; with None, the general search serves."""
+        return next((each.method for each in self.space.unknowns if each.method is not None), None)
+
+    def deal_with(self, parameters: Mapping[str, Any]) -> Deal:
+        return self.deal.changed(self.space.tables_with(parameters), self.folder)
+
+    def _check_quotes(self) -> None:
+        if not self.quotes:
+            raise LossgridError(
+                'there is no quote to fit this to. Give a product one, like quote = { upfront = "28%" }.',
+                paths.dotted(self.space.unknowns[0].path),
+            )
+        for name, quote in self.quotes.items():
+            if self.settings.weighting == "bid_ask" and quote.bid is None:
+                message = 'weighting = "bid_ask" needs its bid and ask. Add them, or weight the errors otherwise.'
+                raise LossgridError(message, f"products.{name}.quote")
 
     def _check_extra_keys(self) -> None:
-        """A key such as `tau` declares no range, so its ends are tried."""
+        """A key such as `tau` declares no range to check the user's against, so both ends are tried."""
         for each, part in zip(self.space.unknowns, self.space.slices, strict=True):
-            for end in (0, 1) if isinstance(each, Number) and not each.has_domain else ():
+            for end in (0, 1) if isinstance(each, FreeNumber) and not each.has_domain else ():
                 point = self.space.first()
                 point[part] = end
-                self.deal_at(point)
+                self.deal_with(self.space.parameters(point))
+
+    def _check_method(self) -> None:
+        if (method := self.method) is None:
+            return
+        first, *others = (each for each in self.space.unknowns if each.method is not None)
+        for other in (each for each in others if type(each.method) is not type(method)):
+            message = f"this key and {paths.dotted(first.path)} have different fitting methods. Give one a value."
+            raise LossgridError(message, paths.dotted(other.path))
+        method.check(Objective(self))
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class Trial:
-    """The quoted products at one point. Arrays follow the quotes."""
-
-    point: Array
-    prices: Mapping[str, Price]
-    #: Model less quoted upfront, and the same times its weight.
-    errors: Array
-    residuals: Array
-
-    @property
-    def cost(self) -> float:
-        """The root mean square of the residuals."""
-        return math.sqrt(self.residuals @ self.residuals / len(self.residuals))
-
-
-class Objective:
-    """Prices trial points and remembers them. A point that the model refuses has infinite errors."""
+class Objective(FitProblem):
+    """Prices trials and remembers them. With `rough`, it prices at a loose tolerance, which is quicker."""
 
     def __init__(self, problem: Problem, *, rough: bool = False) -> None:
         self.problem, self.quotes, self._deal = problem, problem.quotes, problem.deal
-        engine = problem.deal.built.engine
+        space, engine = problem.space, problem.deal.built.engine
+        self.keys = [paths.dotted(each.path) for each in space.unknowns if each.method is not None]
+        self.coordinates = {paths.dotted(each.path): at for each, at in zip(space.unknowns, space.slices, strict=True)}
+        self.products = {name: problem.deal.products[name] for name in self.quotes}
+        self.max_steps = problem.settings.max_steps
         if rough and engine.tolerance < _ROUGH_TOLERANCE:
             engine = attrs.evolve(engine, tolerance=_ROUGH_TOLERANCE)
             self._deal = problem.deal.changed({"engine": engine}, None)
         self.tolerance = engine.tolerance
         #: The step of finite differences. Simulated prices move in jumps, so they need a wide one.
         self.step = 0.02 if engine.simulated_paths() else min(0.1 * math.sqrt(self.tolerance), 1e-3)
+        #: The trials that were asked for by their coordinates.
         self.trials: dict[bytes, Trial] = {}
+        self.evaluations = 0
         self.refusals: list[LossgridError] = []
-        weights = np.array([self._weight(problem.deal.products[name]) for name in self.quotes])
+        weights = np.array([self._weight(product) for product in self.products.values()])
         # With a root mean square of 1, residuals stay comparable with upfronts.
         self._weights = weights / math.sqrt(np.mean(weights**2))
 
-    def at(self, point: Array) -> Trial:
+    def model_with(self, values: Mapping[str, Any]) -> Model:
+        return self._deal_with(self._completed(values)).built
+
+    def trial_with(self, values: Mapping[str, Any]) -> Trial:
+        parameters = self._completed(values)
+        return self._trial(self.problem.space.point(parameters), parameters)
+
+    def trial_at(self, point: Array) -> Trial:
         point = np.clip(point, 0.0, 1.0)
         if (key := point.tobytes()) not in self.trials:
-            try:
-                self.trials[key] = self._priced(point)
-            except LossgridError as error:
-                self.refusals.append(error)
-                far = np.full(len(self.quotes), math.inf)
-                self.trials[key] = Trial(point=point, prices={}, errors=far, residuals=far)
+            self.trials[key] = self._trial(point, self.problem.space.parameters(point))
         return self.trials[key]
 
     def slopes(self, point: Array, step: float | None = None) -> Array:
-        """The residuals' Jacobian, by differences that keep to the cube and to points that the model accepts."""
-        here, step = self.at(point), step or self.step
+        here, step = self.trial_at(point), step or self.step
         slopes = np.zeros((len(self.quotes), len(point)))
         for axis, x in enumerate(here.point):
+            # The difference is taken backwards where a step forwards leaves the cube, or the model refuses it.
             for move in (move for move in (step, -step) if 0 <= x + move <= 1):
-                if (there := self.at(here.point + move * (np.arange(len(point)) == axis))).prices:
+                if (there := self.trial_at(here.point + move * (np.arange(len(point)) == axis))).prices:
                     slopes[:, axis] = (there.residuals - here.residuals) / move
                     break
         return slopes
 
-    def _priced(self, point: Array) -> Trial:
+    def _completed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        for key in (key for key in values if key not in self.coordinates):
+            raise LossgridError(f"this key is not free. {suggestion(key, self.coordinates)}", key)
+        return self.problem.space.parameters(self.problem.space.first()) | dict(values)
+
+    def _deal_with(self, parameters: Mapping[str, Any]) -> Deal:
+        return self._deal.changed(self.problem.space.tables_with(parameters), self.problem.folder)
+
+    def _trial(self, point: Array, parameters: Mapping[str, Any]) -> Trial:
+        self.evaluations += 1
+        try:
+            return self._priced(point, parameters)
+        except LossgridError as error:
+            self.refusals.append(error)
+            far = np.full(len(self.quotes), math.inf)
+            return Trial(
+                parameters=parameters, point=point, prices={}, errors=far, weights=self._weights, refusal=error
+            )
+
+    def _priced(self, point: Array, parameters: Mapping[str, Any]) -> Trial:
         with accuracy.collecting():  # Only the fitted model's warnings matter, and they come with its results.
-            deal = self._deal.changed(self.problem.space.tables(point), self.problem.folder)
+            deal = self._deal_with(parameters)
             prices = price_products({name: deal.products[name] for name in self.quotes}, deal.built)
         errors, weights = np.zeros(len(prices)), self._weights.copy()
         for index, (name, quote) in enumerate(self.quotes.items()):
@@ -135,8 +171,8 @@ class Objective:
                     raise LossgridError("its price is not a number. Narrow the ranges to fit.")
             if self.problem.settings.weighting == "bid_ask" and quote.spread is not None:
                 # A spread's bid-ask is worth its risky annuity, not the riskless one that scaled the weights.
-                weights[index] *= self._riskless(deal.products[name]) / max(prices[name].annuity or 0, 1e-9)
-        return Trial(point=point, prices=prices, errors=errors, residuals=errors * weights)
+                weights[index] *= self._riskless_annuity(deal.products[name]) / max(prices[name].annuity or 0, 1e-9)
+        return Trial(parameters=parameters, point=point, prices=prices, errors=errors, weights=weights)
 
     def _weight(self, product: Product) -> float:
         weighting, quote = self.problem.settings.weighting, product.quote
@@ -145,8 +181,11 @@ class Objective:
             return high - low
         if weighting == "equal" or quote is None or quote.bid is None or quote.ask is None:
             return 1.0
-        worth = self._riskless(product) if quote.spread is not None else 0.01 if quote.price is not None else 1.0
-        return 1 / ((quote.ask - quote.bid) * worth)
+        if quote.upfront is not None:
+            upfront_per_unit = 1.0
+        else:
+            upfront_per_unit = 0.01 if quote.price is not None else self._riskless_annuity(product)
+        return 1 / ((quote.ask - quote.bid) * upfront_per_unit)
 
-    def _riskless(self, product: Product) -> float:
+    def _riskless_annuity(self, product: Product) -> float:
         return product.schedule(self.problem.deal.market).riskless_annuity

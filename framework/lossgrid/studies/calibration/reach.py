@@ -6,9 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from lossgrid.core.arrays import Array
+from lossgrid.interfaces.fit_method import Trial
 from lossgrid.pricing.price import Price
 from lossgrid.pricing.quote import Quote
-from lossgrid.studies.calibration.problem import Objective, Trial
+from lossgrid.studies.calibration.problem import Objective
 
 # An upfront error below a tenth of a basis point counts as a match.
 MATCHED = 1e-5
@@ -22,12 +23,13 @@ class _Reached(Exception):
 def unreachable(rough: Objective, exact: Objective, best: Trial) -> dict[str, list[float]]:
     """The least and the most that each such product can be worth, in its quote's own terms."""
     found = {}
+    exact.trials.setdefault(best.point.tobytes(), best)
     for index, (name, quote) in enumerate(exact.quotes.items()):
         with suppress(_Reached):
             _stop_if_reached(index, rough, exact)
             # The end that lies towards the quote comes first, since it may settle the matter.
             towards = 1 if _in_terms(quote, best.prices[name]) < _mid(quote) else -1
-            ends = [exact.at(_furthest(index, sign, rough, exact)) for sign in (towards, -towards)]
+            ends = [exact.trial_at(_furthest(index, sign, rough, exact)) for sign in (towards, -towards)]
             _stop_if_reached(index, rough, exact)
             values = [_in_terms(quote, trial.prices[name]) for trial in (*ends, best) if trial.prices]
             found[name] = [min(values), max(values)]
@@ -54,12 +56,12 @@ def _furthest(index: int, sign: int, rough: Objective, exact: Objective) -> Arra
         _stop_if_reached(index, rough, exact)
 
     for corner in (np.zeros(size), np.ones(size), *np.eye(size), *(1 - np.eye(size))):
-        rough.at(corner)
+        rough.trial_at(corner)
     start = min([*rough.trials.values(), *exact.trials.values()], key=depth)
     watch(start.point)
     scale = abs(depth(start)) + 1e-4
     optimize.minimize(
-        lambda point: min(depth(rough.at(point)) / scale, 1e6),
+        lambda point: min(depth(rough.trial_at(point)) / scale, 1e6),
         start.point,
         method="L-BFGS-B",
         bounds=[(0, 1)] * size,

@@ -1,4 +1,4 @@
-"""The global search: differential evolution, Nelder-Mead and least squares."""
+"""The general search: differential evolution and Nelder-Mead, as in Ackerer and Vatter (2017), and least squares."""
 
 import math
 from contextlib import suppress
@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from lossgrid.core.arrays import Array
-from lossgrid.studies.calibration.problem import Objective, Trial
+from lossgrid.interfaces.fit_method import Trial
+from lossgrid.studies.calibration.problem import Objective
 
-# Each is for one free coordinate.
+# The population, its generations and Nelder-Mead's trials, each per free coordinate.
 _MEMBERS, _GENERATIONS, _SIMPLEX_TRIALS = 6, 1, 8
 _DESCENTS, _ROUGH_STEPS = 3, 12
 _PATIENCE, _NEWTON_STEPS, _LONGEST_NEWTON_STEP = 20, 10, 0.05
@@ -22,19 +23,24 @@ _MATCH = 1e-7
 
 @attrs.frozen
 class Found:
+    """Where one search ended."""
+
     trial: Trial
     converged: bool
 
 
 def explore(rough: Objective) -> Array:
-    """A point in the best valley. Descents from a few distant members keep a small population safe."""
+    """A point near the global minimum.
+
+    The population is small and could miss a minimum, so short descents start from several members that lie apart.
+    """
     from scipy import optimize
 
     space, settings = rough.problem.space, rough.problem.settings
 
     def cost(angles: Array) -> float:
         # The sine keeps any angle within bounds, and spends more trials near them, where prices move fastest.
-        return min(rough.at(space.ordered(np.sin(angles) ** 2)).cost, 1e100)
+        return min(rough.trial_at(space.ordered(np.sin(angles) ** 2)).cost, 1e100)
 
     rng, members = np.random.default_rng(settings.seed), _MEMBERS * settings.effort * max(space.size, 2)
     strata = rng.permuted(np.tile(np.arange(members), (space.size, 1)), axis=1).T
@@ -79,20 +85,23 @@ class _Settled(Exception):
 
 
 def polish(objective: Objective, start: Array, steps: int) -> Found:
-    """Descend to the end. Least squares creeps along a narrow, bent valley, so Newton's steps take turns with it."""
+    """Descend to the nearest minimum.
+
+    Least squares only creeps along a narrow, curved valley, so it takes turns with longer Gauss-Newton steps.
+    """
     while True:
         found = _descend(objective, start, min(steps, _PATIENCE))
         if found.converged or (steps := steps - _PATIENCE) <= 0:
             return found
-        start = _cut_corner(objective, found.trial).point
+        start = _long_steps(objective, found.trial).point
 
 
-def _cut_corner(objective: Objective, trial: Trial) -> Trial:
-    """The best of a few Gauss-Newton steps that may climb on the way."""
+def _long_steps(objective: Objective, trial: Trial) -> Trial:
+    """The best of a few Gauss-Newton steps, which are taken even if the error rises on the way."""
     best = trial
     for _ in range(_NEWTON_STEPS):
         step = np.linalg.lstsq(objective.slopes(trial.point), -trial.residuals)[0]
-        trial = objective.at(trial.point + step / max(np.abs(step).max() / _LONGEST_NEWTON_STEP, 1))
+        trial = objective.trial_at(trial.point + step / max(np.abs(step).max() / _LONGEST_NEWTON_STEP, 1))
         best = min(best, trial, key=lambda each: each.cost)
         if not trial.prices or best.cost < _MATCH:
             break
@@ -103,14 +112,14 @@ def _descend(objective: Objective, start: Array, steps: int, gain: float = 1e-6)
     """Bounded least squares, until a step lowers the squared error by less than the fraction `gain`."""
     from scipy import optimize
 
-    best, converged = objective.at(start), True
+    best, converged = objective.trial_at(start), True
     slopes: Array | None = None
     if not best.prices:
         raise objective.refusals[-1]
 
     def residuals(shifted: Array) -> Array:
         nonlocal best
-        trial, before = objective.at(shifted - 1), best
+        trial, before = objective.trial_at(shifted - 1), best
         best = min(best, trial, key=lambda each: each.cost)
         if best.cost < min(objective.tolerance, _MATCH):
             raise _Settled
@@ -127,7 +136,7 @@ def _descend(objective: Objective, start: Array, steps: int, gain: float = 1e-6)
         return slopes.copy()
 
     with suppress(_Settled):
-        # The first step is at most as long as the start, so the cube is moved off the origin.
+        # SciPy's first step is no longer than the starting vector, so the cube is moved away from the origin.
         converged = optimize.least_squares(
             residuals,
             np.clip(best.point, 0, 1) + 1,
@@ -142,9 +151,9 @@ def _descend(objective: Objective, start: Array, steps: int, gain: float = 1e-6)
 
 
 def _on_bounds(objective: Objective, trial: Trial) -> Trial:
-    """Least squares nears a bound without reaching it."""
+    """Move coordinates onto the bound that they are near, if that fits as well: least squares never gets there."""
     for axis in np.flatnonzero(np.minimum(trial.point, 1 - trial.point) < _NEAR_BOUND):
-        moved = objective.at(np.where(np.arange(len(trial.point)) == axis, trial.point.round(), trial.point))
+        moved = objective.trial_at(np.where(np.arange(len(trial.point)) == axis, trial.point.round(), trial.point))
         if moved.cost <= trial.cost + 0.01 * _MATCH:
             trial = moved
     return trial

@@ -10,7 +10,7 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.core.parameters.convert import keys_of
 from lossgrid.studies import paths
-from lossgrid.studies.calibration.unknowns import Ladder, Number, Shares, Unknown, is_mark
+from lossgrid.studies.calibration.unknowns import FreeNumber, FreeShares, Unknown, is_mark
 from lossgrid.studies.deal import Tree
 from lossgrid.studies.declared import declared
 from lossgrid.studies.paths import KeyPath
@@ -18,12 +18,15 @@ from lossgrid.studies.paths import KeyPath
 
 @attrs.frozen(eq=False)
 class Space:
+    """Converts between a point, the free keys' values, and the tables that hold those values."""
+
     #: A deal's tables, with their `fit` marks.
     tree: Tree
     unknowns: list[Unknown]
 
     @functools.cached_property
     def slices(self) -> list[slice]:
+        """Where each unknown's coordinates lie in a point."""
         ends = np.cumsum([0, *(each.size for each in self.unknowns)]).tolist()
         return list(map(slice, ends, ends[1:]))
 
@@ -31,11 +34,8 @@ class Space:
     def size(self) -> int:
         return self.slices[-1].stop
 
-    @property
-    def ladders(self) -> list[slice]:
-        return [part for each, part in zip(self.unknowns, self.slices, strict=True) if isinstance(each, Ladder)]
-
     def first(self) -> Array:
+        """The point of the first guesses."""
         return np.concatenate([each.first() for each in self.unknowns])
 
     def point(self, parameters: Mapping[str, Any]) -> Array:
@@ -47,20 +47,24 @@ class Space:
 
     def tables(self, point: Array) -> Tree:
         """The whole tables that have free keys, with values in their place."""
+        return self.tables_with(self.parameters(point))
+
+    def tables_with(self, parameters: Mapping[str, Any]) -> Tree:
+        """The same tables, from values by dotted path."""
         tables: Tree = {str(each.path[0]): self.tree[str(each.path[0])] for each in self.unknowns}
-        for path, value in self._values(point).items():
-            tables = paths.with_value(tables, path, value)
+        for each in self.unknowns:
+            tables = paths.with_value(tables, each.path, parameters[paths.dotted(each.path)])
         return tables
 
     def _values(self, point: Array) -> dict[KeyPath, Any]:
         return {each.path: each.value(point[part]) for each, part in zip(self.unknowns, self.slices, strict=True)}
 
     def ordered(self, point: Array) -> Array:
-        """The same model, with components that could swap places in ascending order of their free keys."""
+        """The same model, with interchangeable components sorted by their free keys, so that labels never swap."""
         values = self._values(point)
-        for group, weights in self._alike:
+        for group, weights in self._interchangeable:
             moved = self._sorted(values, group, weights)
-            ranges = (each for each in self.unknowns if isinstance(each, Number))
+            ranges = (each for each in self.unknowns if isinstance(each, FreeNumber))
             if all(each.low <= moved[each.path] <= each.high for each in ranges):
                 values = moved
         if values == self._values(point):
@@ -70,7 +74,7 @@ class Space:
     def _sorted(self, values: dict[KeyPath, Any], group: list[KeyPath], weights: KeyPath) -> dict[KeyPath, Any]:
         depth = len(group[0])
         # Numbers decide before any inner weights do.
-        free = sorted(self.unknowns, key=lambda each: isinstance(each, Shares))
+        free = sorted(self.unknowns, key=lambda each: isinstance(each, FreeShares))
         tails = [each.path[depth:] for each in free if each.path[:depth] == group[0]]
         order = sorted(group, key=lambda component: [values[(*component, *tail)] for tail in tails])
         moved = dict(values)
@@ -81,12 +85,13 @@ class Space:
         return moved
 
     @functools.cached_property
-    def _alike(self) -> list[tuple[list[KeyPath], KeyPath]]:
+    def _interchangeable(self) -> list[tuple[list[KeyPath], KeyPath]]:
         """Groups of components that differ only in their free keys, innermost first, with their weights' path."""
         lists = {each.path[:at] for each in self.unknowns for at, part in enumerate(each.path) if isinstance(part, int)}
-        return [found for path in sorted(lists, key=lambda path: (-len(path), str(path))) for found in self._in(path)]
+        innermost_first = sorted(lists, key=lambda path: (-len(path), str(path)))
+        return [found for path in innermost_first for found in self._groups_in(path)]
 
-    def _in(self, path: KeyPath) -> Iterator[tuple[list[KeyPath], KeyPath]]:
+    def _groups_in(self, path: KeyPath) -> Iterator[tuple[list[KeyPath], KeyPath]]:
         for name, key in keys_of(declared(self.tree, path).owner).items():
             if key.domain.shares == path[-1]:
                 weights = paths.value_at(self.tree, (*path[:-1], name))
@@ -100,7 +105,7 @@ class Space:
 
 
 def _outline(value: Any) -> Any:
-    """The value without its ranges."""
+    """The value with every mark reduced to "fit", so that components with different ranges compare equal."""
     if is_mark(value):
         return "fit"
     if isinstance(value, Mapping):

@@ -1,20 +1,27 @@
-"""The keys that a spec leaves free, each as some coordinates from 0 to 1."""
+"""The keys that are marked with `fit`, each of which maps some coordinates from 0 to 1 to its value."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
+from lossgrid.core import registry
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
 from lossgrid.core.parameters import Domain
 from lossgrid.core.parameters.values import Stated, as_number
+from lossgrid.interfaces.fit_method import FitMethod
 from lossgrid.studies import paths
+from lossgrid.studies.changes import with_change
 from lossgrid.studies.deal import Tree
 from lossgrid.studies.declared import declared
+from lossgrid.studies.objects import opened
 from lossgrid.studies.paths import KeyPath
+
+Free = Mapping[str, Sequence[float | str] | Literal["fit"] | Mapping[str, Any]]
+"""The keys to fit, by dotted path: each with a range, ``"fit"``, or a spec's table of `fit` and `start`."""
 
 _FREE_TABLES = ("model", "portfolio", "market", "products")
 # A positive range whose ends are this many times apart is searched in logs.
@@ -22,8 +29,8 @@ _WIDE = 10
 
 
 @attrs.frozen
-class Number:
-    """``{ fit = [low, high] }``."""
+class FreeNumber:
+    """A number marked ``{ fit = [low, high] }``."""
 
     path: KeyPath
     low: float
@@ -32,6 +39,7 @@ class Number:
     rate: bool
     #: Whether its class declares a range, which this one has been checked against.
     has_domain: bool
+    method: FitMethod | None = None
     size = 1
 
     def value(self, point: Array) -> float:
@@ -62,11 +70,15 @@ class Number:
 
 
 @attrs.frozen
-class Shares:
-    """``weights = "fit"`` with a weight for each of some components. Each takes a part of what is left."""
+class FreeShares:
+    """``weights = "fit"`` with a weight for each of some components.
+
+    Each coordinate is the fraction that a component takes of what the earlier ones have left (stick-breaking).
+    """
 
     path: KeyPath
     count: int
+    method: FitMethod | None = None
 
     @property
     def size(self) -> int:
@@ -87,11 +99,12 @@ class Shares:
 
 
 @attrs.frozen
-class Ladder:
-    """``weights = "fit"`` on a ladder of states, where neighbours should have similar weights."""
+class FreeWeights:
+    """``weights = "fit"`` on a list declared with a number of `shares`. Each coordinate is a weight before scaling."""
 
     path: KeyPath
     size: int
+    method: FitMethod
 
     def value(self, point: Array) -> list[float]:
         return (point / point.sum() if point.any() else point).tolist()
@@ -100,19 +113,39 @@ class Ladder:
         return np.array(value)
 
     def first(self) -> Array:
-        """A bell over the lower middle of the ladder."""
-        bell = np.exp(-0.5 * ((np.linspace(0, 1, self.size) - 0.35) / 0.1) ** 2)
-        return bell / bell.sum()
+        return self.point(self.method.first_guess(self.size))
 
     def at_bound(self, value: list[float]) -> bool:
-        """Empty states are usual, and limit nothing."""
+        """Weights of zero are usual here, and limit nothing."""
         return False
 
 
-Unknown = Number | Shares | Ladder
+@attrs.frozen
+class FreeValue:
+    """``"fit"`` on any other key that declares a `FitMethod`. It has no coordinates: the method gives it whole."""
+
+    path: KeyPath
+    method: FitMethod
+    size = 0
+
+    def value(self, point: Array) -> Any:
+        return self.method.first_guess(None)
+
+    def point(self, value: Any) -> Array:
+        return np.empty(0)
+
+    def first(self) -> Array:
+        return np.empty(0)
+
+    def at_bound(self, value: Any) -> bool:
+        return False
+
+
+Unknown = FreeNumber | FreeShares | FreeWeights | FreeValue
 
 
 def find_unknowns(tree: Tree) -> list[Unknown]:
+    """The keys of a deal's tables that are marked with `fit`."""
     found: list[Unknown] = []
     for table in _FREE_TABLES:
         for path, mark in _marks(tree.get(table), (table,)):
@@ -121,10 +154,44 @@ def find_unknowns(tree: Tree) -> list[Unknown]:
                 if isinstance(mark, Mapping):
                     found.append(_number(path, mark, key.types, key.domain))
                 elif key.is_list and key.domain.shares is not None:
-                    found.append(_shares(tree, path, key.domain.shares))
+                    found.append(_shares(tree, path, key.domain))
+                elif key.domain.fit_method is not None:
+                    found.append(FreeValue(path, key.domain.fit_method))
                 elif float in key.types and str not in key.types:
                     raise LossgridError("a number to fit needs a range. Write it like { fit = [0, 0.9] }.")
     return found
+
+
+def with_marks(tree: Tree, free: Free) -> Tree:
+    """A tree of objects with the keys in `free` marked as a spec would mark them."""
+    if not isinstance(free, Mapping) or not free:
+        example = '{"model.copula.loading": (0, 0.999)}'
+        raise LossgridError(f"{shown(free)} frees no key. Write it like {example}.", "free")
+    wanted = [paths.parse(str(dotted)) for dotted in free]
+    for path, choice in zip(wanted, free.values(), strict=True):
+        if path[0] not in _FREE_TABLES:
+            message = f"its first part names no table that can be fitted. {suggestion(path[0], _FREE_TABLES)}"
+            raise LossgridError(message, paths.dotted(path))
+        tree = opened(tree, path)
+        declared(tree, path)
+        with inside(paths.dotted(path)):
+            mark = _as_mark(choice, paths.value_at(tree, path))
+        tree = with_change(tree, path, mark)
+    if len(find_unknowns(tree)) < len(wanted):
+        raise LossgridError(
+            'one of these keys repeats another, or cannot be fitted. Give a number a range, and weights "fit".', "free"
+        )
+    return tree
+
+
+def _as_mark(choice: Any, present: Any) -> Any:
+    """A range starts from the key's present value, if that lies inside it."""
+    if is_mark(choice):
+        return choice
+    if not isinstance(choice, list | tuple) or len(choice) != 2:
+        raise LossgridError(f'{shown(choice)} is not a range. Write it like (0, 0.9), or "fit" for weights.')
+    low, high = map(as_number, choice)
+    return {"fit": choice} | ({"start": present} if isinstance(present, float) and low < present < high else {})
 
 
 def is_mark(value: Any) -> bool:
@@ -143,9 +210,11 @@ def _marks(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
                 yield from _marks(entry, (*path, key))
 
 
-def _number(path: KeyPath, mark: Mapping[str, Any], types: list[Any], domain: Domain) -> Number:
+def _number(path: KeyPath, mark: Mapping[str, Any], types: list[Any], domain: Domain) -> FreeNumber:
     if domain.shares is not None:
         raise LossgridError('weights sum to 1, so they are fitted together. Write weights = "fit".')
+    if domain.fit_method is not None and float not in types:
+        raise LossgridError('this key takes no range. Write "fit" in its place.')
     if not (float in types or Any in types) or (path[0] == "products" and "quote" in path[2:]):
         raise LossgridError("only a parameter that varies continuously can be fitted. Give this key a value.")
     for key in mark.keys() - {"fit", "start"}:
@@ -162,13 +231,14 @@ def _number(path: KeyPath, mark: Mapping[str, Any], types: list[Any], domain: Do
         start = as_number(mark["start"]) if "start" in mark else None
         if start is not None and not low <= start <= high:
             raise LossgridError(f"{start:g} is outside the range [{low:g}, {high:g}]. Move it, or widen the range.")
-    return Number(path, low, high, start, domain.rate, float in types)
+    return FreeNumber(path, low, high, start, domain.rate, float in types, domain.fit_method)
 
 
-def _shares(tree: Tree, path: KeyPath, shares: str | int) -> Shares | Ladder:
+def _shares(tree: Tree, path: KeyPath, domain: Domain) -> FreeShares | FreeWeights:
+    shares: Any = domain.shares
     if isinstance(shares, int):
-        return Ladder(path, shares)
+        return FreeWeights(path, shares, domain.fit_method or registry.installed().find_type(FitMethod, None)())
     components = paths.value_at(tree, (*path[:-1], shares))
     if not isinstance(components, list | tuple) or len(components) < 2:
         raise LossgridError(f"there is nothing to share between. List two or more `{shares}`.")
-    return Shares(path, len(components))
+    return FreeShares(path, len(components), domain.fit_method)

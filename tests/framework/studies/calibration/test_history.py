@@ -133,7 +133,6 @@ def test_a_day_picks_its_own_constituents(history, tmp_path):
         ({f'history.columns."{LOADING}"': "Index"}, "this key is fitted"),
         ({"history.columns": {"date": "Day"}}, "no column holds a quote"),
         ({"portfolio.recovery": None}, "loss at default is missing"),
-        ({"market": lossgrid.Market(date=datetime.date(2025, 3, 17))}, "must move with each day"),
         ({LOADING: 0.5}, "history: no key is free"),
     ],
 )

@@ -1,0 +1,1 @@
+"""The methods by which built-in copulas are fitted to quotes."""
