@@ -67,10 +67,21 @@ def test_its_spec_calibrates_and_prices(site, example):
     assert not results["diagnostics"]["warnings"]
 
 
+def test_its_analysis_has_its_own_table_and_plot_in_the_report(site):
+    done = python(site, *COMMAND, "run", str(EXAMPLE / "book.toml"), "--report", "page.html")
+    assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stderr
+    page = (site / "page.html").read_text(encoding="utf-8")
+    assert 'alt="Plot of breach: loss above 20%"' in page
+    assert ">Probability</th>" in page
+    guide = (EXAMPLE.parent / "writing-a-plugin.md").read_text(encoding="utf-8")
+    assert done.stdout.partition("\n\n")[0] in guide
+
+
 def test_its_types_are_listed_and_in_the_schema(site):
     listing, schema = (python(site, *COMMAND, command).stdout for command in ("plugins", "schema"))
     assert "lossgrid-example" in listing
-    for name in ("fgm", "separate_sectors", "downturn", "loss_trigger"):
+    for name in ("fgm", "separate_sectors", "cyclical", "downturn", "loss_trigger", "limit_breach"):
         assert name in listing
         assert f'"{name}"' in schema
 

@@ -140,7 +140,10 @@ def _attempt(draw: st.DrawFn, cls: Any, fixed: dict[str, Any], depth: int) -> An
         arguments = {name: value(name) for name in optional if (name in wanted) != (name in toggled)}
         try:
             with accuracy.collecting():
-                return cls(**needed, **arguments)
+                made = cls(**needed, **arguments)
+                if isinstance(made, Copula):
+                    made.check_complete()
+                return made
         except LossgridError as error:
             refusal = refusal or error
     hypothesis.note(f"{cls.__name__} refused: {refusal}")

@@ -199,13 +199,28 @@ def _suits(annotation: Any, value: Any) -> bool:
     return annotation is Any or isinstance(value, str | int | float | np.generic | datetime.date)
 
 
+def _names_a_source(value: Any) -> bool:
+    """Whether a table says where to read its data, rather than holding a number under the label "file"."""
+    if not isinstance(value, Mapping):
+        return False
+    for source in (value[key] for key in ("file", "frame") if key in value):
+        try:
+            as_number(source)
+        except LossgridError:
+            return True
+    return False
+
+
 def _union(options: list[Any], domain: Domain) -> Converter:
     optional = type(None) in options
     members = [(option, converter(option, domain)) for option in options if option is not type(None)]
+    sources = [member for option, member in members if attrs.has(option) and "file" in attrs.fields_dict(option)]
 
     def convert(value: Any, context: Context) -> Any:
         if value is None and optional:
             return None
+        if sources and _names_a_source(value):
+            return sources[0](value, context)
         suited = (member for option, member in members if len(members) == 1 or _suits(option, value))
         return next(suited, members[0][1])(value, context)
 
