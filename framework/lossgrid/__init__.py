@@ -7,6 +7,7 @@ from lossgrid.core.accuracy import Diagnostics, warn
 from lossgrid.core.arrays import Array
 from lossgrid.core.compiled import kernel
 from lossgrid.core.errors import LossgridError, LossgridWarning
+from lossgrid.core.integrals import integrate
 from lossgrid.core.parameters import Number, Terms, When, parameter
 from lossgrid.hooks import hookimpl
 from lossgrid.interfaces.analysis import Analysis
@@ -75,6 +76,7 @@ __all__ = [
     "Trial",
     "When",
     "hookimpl",
+    "integrate",
     "kernel",
     "load",
     "parameter",

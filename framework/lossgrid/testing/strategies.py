@@ -14,6 +14,7 @@ from lossgrid.core import accuracy, registry
 from lossgrid.core.errors import LossgridError
 from lossgrid.core.parameters import Domain, Terms, When
 from lossgrid.core.parameters.convert import Key, is_interface, keys_of, options_of
+from lossgrid.interfaces.copula import Copula
 from lossgrid.interfaces.engine import Engine
 from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.interfaces.structure import FactorStructure
