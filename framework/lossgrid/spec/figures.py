@@ -9,6 +9,8 @@ import attrs
 
 from lossgrid.core.accuracy import Diagnostics
 from lossgrid.pricing.price import Price
+from lossgrid.studies.calibration.daily import FitHistory
+from lossgrid.studies.calibration.fitting import Fit
 from lossgrid.studies.deal import Deal
 from lossgrid.studies.evaluation import plain
 
@@ -27,8 +29,8 @@ class RunFigures:
     history: Mapping[str, Any] | None = None
     scenarios: Mapping[str, Any] | None = None
     #: The calibration and the history as objects.
-    fit: Any = None
-    fit_history: Any = None
+    fit: Fit | None = None
+    fit_history: FitHistory | None = None
     diagnostics: Diagnostics
     #: The spec as it was computed, with fitted values in place of `fit`.
     spec: Mapping[str, Any] = attrs.field(repr=False)

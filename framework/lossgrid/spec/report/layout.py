@@ -21,7 +21,9 @@ def sections(results: RunFigures) -> dict[str, list[Table]]:
     """Every figure of the run, in the order of reading."""
     deal = results.deal
     return {
-        "Calibration": fits.calibration(results.calibration, results.history) if results.calibration else [],
+        "Calibration": fits.calibration(results.calibration, results.history, results.fit)
+        if results.calibration
+        else [],
         "Prices": prices.price_tables(results.products, deal.products),
         "History": fits.history(results.history) if results.history else [],
         "Analyses": [table for name, figures in results.analyses.items() for table in _analysis(name, deal, figures)],
