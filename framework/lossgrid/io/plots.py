@@ -207,3 +207,18 @@ def curves(points: Mapping[str, tuple[Any, Any]], names: tuple[str, str], ax: "A
         (line,) = ax.plot(100 * floats(x), 100 * floats(y), ".-", color=colour, lw=1.2, ms=7 if len(x) < 60 else 1.5)
         legend.append((line, key))
     _finish(ax, *names, legend)
+
+
+def rates_in_band(
+    periods: Sequence[str], observed: Array, mean: Array, band: tuple[Array, Array], levels: str, ax: "Axes"
+) -> None:
+    """Observed default rates against a model's mean and band. NaN leaves a period out."""
+    places, (low, high) = np.arange(len(periods)), band
+    edges = np.arange(len(periods) + 1) - 0.5
+    shade = ax.bar(places, 100 * (high - low), 1, bottom=100 * low, color=_PALE, linewidth=0)
+    line = ax.hlines(100 * mean, edges[:-1], edges[1:], color=_COLOURS[0], linewidth=1.2)
+    (dots,) = ax.plot(places, 100 * observed, "o", color=_COLOURS[1], ms=5 if len(periods) < 60 else 2.5, clip_on=False)
+    ticks = places[:: -(-len(periods) * (max(map(len, periods)) + 2) // 70)]
+    ax.set_xticks(ticks, [literal(periods[place], 20) for place in ticks])
+    ax.set_ylim(0, None)
+    _finish(ax, "", "Default rate (%)", [(dots, "Observed"), (line, "Model's mean"), (shade, f"Model's {levels}")], "y")
