@@ -35,23 +35,33 @@ from lossgrid.pricing.quote import Quote
 from lossgrid.spec.report import toolkit as report
 from lossgrid.spec.results import Results
 from lossgrid.spec.run import Spec, load
+from lossgrid.studies.calibration.calibrate import calibrate, calibrate_history
+from lossgrid.studies.calibration.daily import DayFit, FitHistory
+from lossgrid.studies.calibration.fitting import Fit
+from lossgrid.studies.calibration.history import History
+from lossgrid.studies.calibration.settings import Calibration
 
 __all__ = [
     "Adjustment",
     "Analysis",
     "Array",
+    "Calibration",
     "Column",
     "ConditionalLaws",
     "ConditionalLosses",
     "Copula",
+    "DayFit",
     "Diagnostics",
     "Distribution",
     "Engine",
     "FactorStructure",
+    "Fit",
+    "FitHistory",
     "FitMethod",
     "FitProblem",
     "Given",
     "HazardCurves",
+    "History",
     "IndexQuotes",
     "LossLaw",
     "LossgridError",
@@ -75,6 +85,8 @@ __all__ = [
     "Terms",
     "Trial",
     "When",
+    "calibrate",
+    "calibrate_history",
     "hookimpl",
     "integrate",
     "kernel",
