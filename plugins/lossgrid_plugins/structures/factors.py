@@ -25,7 +25,9 @@ class Factors(FactorStructure):
 
     per_name_keys = FactorWeights
 
-    factors: Sequence[str] | None = parameter(default=None, doc="The factors' names, unless the matrix's file has them.")
+    factors: Sequence[str] | None = parameter(
+        default=None, doc="The factors' names, unless the matrix's file has them."
+    )
     factor_correlation: Sequence[Sequence[Number]] | TableSource | None = parameter(
         default=None,
         doc="The factors' correlation matrix, or a table with the `file` that holds it; the identity if left out.",
@@ -117,4 +119,6 @@ class Factors(FactorStructure):
         """The quantile of the name's own weighted sum of factors; or of the first factor, if it has no weights."""
         weights, scores = self._weights(names), self._scores(v)
         loadings = weights.loadings[:, None, None]
-        return special.ndtr(np.where(loadings > 0, weights.systematic(scores) / np.maximum(loadings, 1e-300), scores[0]))
+        return special.ndtr(
+            np.where(loadings > 0, weights.systematic(scores) / np.maximum(loadings, 1e-300), scores[0])
+        )

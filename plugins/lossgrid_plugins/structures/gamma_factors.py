@@ -74,7 +74,10 @@ class GammaFactors(FactorStructure):
         slope = np.broadcast_to(_own_weight(weights), x.shape)
         hazard = x * slope
         for variance, weight in zip(self.variances.values(), weights.T[:, :, None, None], strict=True):
-            hazard, slope = hazard + np.log1p(variance * weight * x) / variance, slope + weight / (1 + variance * weight * x)
+            hazard, slope = (
+                hazard + np.log1p(variance * weight * x) / variance,
+                slope + weight / (1 + variance * weight * x),
+            )
         return hazard, slope
 
     def _intensity(self, u: Array, names: Names) -> Array:

@@ -145,7 +145,9 @@ class Sectors(FactorStructure):
 
     def conditional(self, u: Array, v: Sequence[Array], names: Names) -> Array:
         if self._normal is not None and (loadings := self._gaussian_loadings(names)) is not None:
-            weights = LatentWeights(np.arange(len(names) + 1), names.sector.astype(np.int64), loadings, np.abs(loadings))
+            weights = LatentWeights(
+                np.arange(len(names) + 1), names.sector.astype(np.int64), loadings, np.abs(loadings)
+            )
             variance, w = (None, v[0]) if self.dof is None else (SharedVariance(self.dof), v[1])
             return weights.conditional(u, self._scores(v, self._rows(names)), variance, w)
         return _links.evaluate("h", names, self.copula, self._scaled(u, v), self.state(v, names))
