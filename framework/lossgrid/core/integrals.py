@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lossgrid.core.arrays import Array
 
@@ -12,12 +13,19 @@ _NARROWEST = 1e-15
 
 
 def integrate(
-    integrand: Callable[[Array, Array], Array], edges: Array, *, relative: float, absolute: Array | float = 1e-315
+    integrand: Callable[[Array, Array], Array],
+    edges: ArrayLike,
+    *,
+    relative: float = 1e-10,
+    absolute: Array | float = 1e-315,
 ) -> tuple[Array, Array]:
-    """One integral for each column of `edges`, and the error left in each that missed its tolerance.
+    """Many integrals at once, over finite ranges, by halving panels of a 12-point Lobatto rule.
 
-    Each starts from the panels between its edges, and halves those that a 12-point Lobatto rule does not settle.
-    ``integrand(columns, points)`` takes the column of each row of points. Put an edge wherever it jumps.
+    `edges` is ``[points, integrals]``: each column holds the two ends of one integral, and any points between at
+    which its integrand jumps. ``integrand(which, x)`` gets points ``[rows, 12]`` and the number of each row's
+    integral, ``[rows, 1]``. Each panel is held to `absolute` plus `relative` times its integral.
+
+    Gives the integrals, and for each the error of its panels that missed the tolerance, which is usually 0.
     """
     nodes, weights = _lobatto_rule()
 
@@ -27,7 +35,8 @@ def integrate(
         offsets = (width[:, None] * nodes).clip(inset, width[:, None] - inset)
         return integrand(column[:, None], start[:, None] + offsets) @ weights * width
 
-    edges, count = np.sort(edges, axis=0), edges.shape[1]
+    edges = np.sort(np.asarray(edges, float).reshape(np.shape(edges)[0], -1), axis=0)
+    count = edges.shape[1]
     row, column = np.nonzero(np.diff(edges, axis=0))
     start, width = edges[row, column], edges[row + 1, column] - edges[row, column]
     coarse, total, missed = panels(column, start, width), np.zeros(count), np.zeros(count)

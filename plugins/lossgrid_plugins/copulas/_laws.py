@@ -1,6 +1,5 @@
 """Continuous laws as tables, built from a density or as the sum of two others."""
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -8,14 +7,13 @@ import attrs
 import numpy as np
 from scipy.special import expit, log_expit
 
-from lossgrid import Array, LossgridError
+from lossgrid import Array, LossgridError, integrate
 from lossgrid_plugins.copulas._curve import Curve
 from lossgrid_plugins.copulas._student import log_cosh
 
 _WIDEST = 700.0  # The largest w whose sinh is safely a float.
 _DEEPEST = 680.0  # Tables reach tails of exp(-680), leaving room for the terms of an integral.
 _BOUNDED_DEPTH = 32.0  # Nearer than this to the end of a support, x has too few digits left.
-_MOST_PANELS = 200
 
 
 @attrs.frozen
@@ -65,7 +63,7 @@ def from_density(log_density: Callable[[Array], Array], support: tuple[float, fl
 
     def tails(w: Array) -> tuple[Array, Array]:
         edges = np.unique(np.concatenate([grid, w.clip(start, end).ravel()]))
-        masses = _integrals(lambda _, points: density(points), np.stack([edges[:-1], edges[1:]]), 1e-13)
+        masses = integrate(lambda _, points: density(points), np.stack([edges[:-1], edges[1:]]), relative=1e-13)[0]
         place = np.searchsorted(edges, w.clip(start, end))
         return np.append(0, masses.cumsum())[place], np.append(masses[::-1].cumsum()[::-1], 0)[place]
 
@@ -118,7 +116,8 @@ def _only_second_below(first: Law, second: Law, x: Array) -> Array:
 
     start = first.log_odds(x / 2).clip(-740, 36)
     edges = np.array([-740, -500, -300, -150, -70, -30, -10, -3, 3, 10, 36.0])
-    return _integrals(integrand, np.maximum(edges[:, None], start), 1e-11)
+    # What does not settle is rounding noise. If it is more, the curve's own fit refuses it.
+    return integrate(integrand, np.maximum(edges[:, None], start), relative=1e-11)[0]
 
 
 def _reach(log_odds: Callable[[Array], Array], bound: float) -> float:
@@ -135,34 +134,3 @@ def _reach(log_odds: Callable[[Array], Array], bound: float) -> float:
         if sizes[last] > 0.98 * depth:
             break
     return inside
-
-
-@functools.cache
-def _lobatto_rule() -> tuple[Array, Array]:
-    """Nodes and weights on [0, 1]. They include the ends, so that no step can hide beside one."""
-    legendre = np.polynomial.Legendre.basis(11)
-    nodes = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
-    return (nodes + 1) / 2, 1 / (11 * 12 * legendre(nodes) ** 2)
-
-
-def _integrals(integrand: Callable[[Array, Array], Array], edges: Array, tolerance: float) -> Array:
-    """One integral for each column of rising edges, to a relative tolerance, by halving panels."""
-    nodes, weights = _lobatto_rule()
-
-    def panels(owner: Array, start: Array, width: Array) -> Array:
-        return integrand(owner[:, None], start[:, None] + width[:, None] * nodes) @ weights * width
-
-    count = edges.shape[1]
-    row, owner = np.nonzero(np.diff(edges, axis=0))
-    start, width = edges[row, owner], edges[row + 1, owner] - edges[row, owner]
-    coarse, total = panels(owner, start, width), np.zeros(count)
-    while len(owner):
-        halves = np.tile(owner, 2), np.concatenate([start, start + width / 2]), np.tile(width / 2, 2)
-        values = panels(*halves)
-        fine = values.reshape(2, -1).sum(axis=0)
-        split = np.abs(fine - coarse) > 1e-315 + tolerance * (total + np.bincount(owner, fine, count))[owner]
-        # What will not settle by now is rounding noise; if it is more, the curve's own fit refuses it.
-        split &= (width > 1e-15) & (np.bincount(owner)[owner] < _MOST_PANELS)
-        total += np.bincount(owner[~split], fine[~split], count)
-        owner, start, width, coarse = (part[np.tile(split, 2)] for part in (*halves, values))
-    return total

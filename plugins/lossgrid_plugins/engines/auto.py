@@ -28,6 +28,9 @@ class Auto(Engine):
     def leave_one_out(self, losses: ConditionalLosses, payoffs: Array, marks: Array, relative: bool) -> Array:
         return self.choose(losses, leaving_out=True).leave_one_out(losses, payoffs, marks, relative)
 
+    def accepts_any_exact_method(self) -> bool:
+        return type(self) is Auto  # A subclass may add up in its own way.
+
     def choose(self, losses: ConditionalLosses, leaving_out: bool = False) -> Engine:
         if losses.size <= _SHORT_LAW and len(losses.steps) < len(losses.starts):
             return _RECURSION

@@ -7,6 +7,7 @@ import numpy as np
 from lossgrid.core.accuracy import Diagnostics
 from lossgrid.core.arrays import Array
 from lossgrid.model.distribution import SimulatedPaths
+from lossgrid.model.measures.evidence_checks import likelihood_miss
 from lossgrid.model.measures.grid_noise import rounding
 from lossgrid.numerics import integration, simulation
 from lossgrid.numerics.conditional.estimate import Estimate
@@ -53,13 +54,18 @@ def diagnose(
             f"The mean is off by {mean_error:.1e} of the pool. Do not trust this result: check that each "
             "copula's h averages to u over the factor, and that it declares its break points."
         )
+    if not (miss := likelihood_miss(request, estimate)) <= max(tolerance, 3 * error):
+        warnings.append(
+            f"The likelihood of the given events misses its known average by {miss:.1e}, and this result may be off "
+            "by as much. Check that each copula's density is the slope of its h."
+        )
     return Diagnostics(
         engine="+".join(sorted(estimate.engines)) or None,
         loss_unit=request.grouped.unit("loss") if request.of == "loss" else None,
         nodes=estimate.nodes,
         # Per-name figures are held to their own, looser tolerance above, and are not probabilities.
         error=error if slack == 1 else 0.0,
-        mean_error=mean_error,
+        mean_error=max(mean_error, miss),
         warnings=(*warnings, *([] if met else _grid_warnings(request))),
     )
 

@@ -8,6 +8,7 @@ from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.model.measures import laws
 from lossgrid.model.measures.checks import diagnose, estimate_law
+from lossgrid.numerics.conditional import posterior
 from lossgrid.numerics.conditional.evidence import Evidence
 from lossgrid.numerics.conditional.request import Request
 
@@ -33,8 +34,8 @@ def density(request: Request, groups: Array, times: Array) -> float:
     if before.defaulted[groups].any():
         raise LossgridError("a default time that is given has no density. Leave that name out.")
     survival = np.exp(-curves.cumulative_hazard(every[:, None]))[groups]
-    marginal = float(np.prod(np.where(survival > 0, curves.hazard(every[:, None])[groups], 0) * survival))
-    if not marginal or (times < before.times[groups]).any():
+    hazards = np.where(survival > 0, curves.hazard(every[:, None])[groups], 0)
+    if not (hazards * survival).all() or (times < before.times[groups]).any():
         return 0.0
     u = curves.default_probability(every[:, None])[:, 0]
     if not u[groups].all():
@@ -44,11 +45,13 @@ def density(request: Request, groups: Array, times: Array) -> float:
         times=np.where(named, every, before.times),
         u=np.where(named, u, before.u),
     )
-    return marginal * _likelihood(request, after) / (1.0 if known is None else _likelihood(request, known))
+    log_ratio = _log_likelihood(request, after) - (0.0 if known is None else _log_likelihood(request, known))
+    return float(np.exp(np.log(hazards * survival).sum() + log_ratio))
 
 
-def _likelihood(request: Request, evidence: Evidence) -> float:
-    asked = attrs.evolve(request, evidence=evidence)
+def _log_likelihood(request: Request, evidence: Evidence) -> float:
+    asked = posterior.anchored(attrs.evolve(request, evidence=evidence))
+    assert asked.evidence is not None
     estimate = estimate_law(asked, 0)
     accuracy.report(diagnose(asked, estimate))
-    return float(estimate.mass[0])
+    return float(np.log(estimate.mass[0])) + asked.evidence.log_scale(request.grouped.names.counts)

@@ -12,6 +12,7 @@ from lossgrid.core import limits
 from lossgrid.core.arrays import Array
 from lossgrid.interfaces.engine import ConditionalLaws
 from lossgrid.numerics.conditional.cohort import Cohort
+from lossgrid.numerics.conditional.evidence import scaled_likelihood
 from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
 from lossgrid.numerics.quadrature.integrand import Nodes
 from lossgrid.portfolio import grid
@@ -37,7 +38,8 @@ def _convolve(a: Array, b: Array, size: int) -> Array:
 
 def _joint_likelihood(parts: Sequence[Outcome | Effects]) -> Array | None:
     found = [part.likelihood for part in parts if part.likelihood is not None]
-    return np.prod(found, axis=0) if found else None
+    with np.errstate(divide="ignore"):
+        return scaled_likelihood(np.log(found).sum(axis=0)) if found else None
 
 
 @attrs.frozen(eq=False)

@@ -14,16 +14,17 @@ from lossgrid.numerics.quadrature.integrand import HEAD, INNER_ERROR, MASS, Inte
 _DROPPED = 1e-13
 # Evidence that leaves this much of the factors' mass at the end of their range is refused.
 _LOST = 0.05
+_TOO_UNLIKELY = "these events are too unlikely under this model for its factors to follow. Change them, or the model."
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Estimate:
-    """Everything here is conditional on the evidence, and has a first axis over the cases."""
+    """Everything here is conditional on the evidence, and has a first axis over the dates."""
 
     head: Array
     values: Array
     errors: Array
-    #: The likelihood of the evidence.
+    #: The likelihood of the evidence, divided by its scale.
     mass: Any
     nodes: int
     engines: frozenset[str]
@@ -44,6 +45,8 @@ def mixed(parts: list[tuple[float, Integrals]], conditioned: bool, known_default
         mass = sum(weight * integrals.values[:, MASS] for weight, integrals in parts)
         if not mass.min() > 1e-280:
             raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
+        if not mass.max() < 1e250:
+            raise LossgridError(_TOO_UNLIKELY, "given")
     values: Any = 0.0
     errors: Any = _DROPPED
     sampled = []
@@ -64,8 +67,7 @@ def mixed(parts: list[tuple[float, Integrals]], conditioned: bool, known_default
         for integrals, share in sampled
     ]
     if conditioned and values[:, INNER_ERROR].max() > _LOST:
-        message = "these events are too unlikely under this model for its factors to follow. Change them, or the model."
-        raise LossgridError(message, "given")
+        raise LossgridError(_TOO_UNLIKELY, "given")
     return Estimate(
         head=values[:, :HEAD],
         values=values[:, HEAD:],

@@ -13,20 +13,33 @@ from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome
 from lossgrid.numerics.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Nodes, Sums
 from lossgrid.numerics.quadrature.mesh import DEEPEST
 
-# Evidence that puts the factors past these has left the range that floats can follow, so that mass is error.
-_OUTERMOST = special.ndtr(DEEPEST + 0.5), special.ndtr(7.5)
+# Floats cannot follow a factor beyond these, so any mass that evidence puts there counts as error.
+_LOWEST, _HIGHEST = special.ndtr(DEEPEST + 0.5), special.ndtr(7.5)
 _ONE_COPY: Mapping[int, Array | None] = {0: None}
 
 
-def _begin(found: Outcome | Effects, nodes: Nodes, head: Array, weights: Array, width: int) -> tuple[Array, Array]:
-    """Weights times the likelihood, and sums with their head filled in."""
+def _out_of_range(total: Total, nodes: Nodes) -> Array:
+    """Whether each node has a factor so far out that its links have run out of digits."""
+    out = np.zeros((len(nodes.date), nodes.width), bool)
+    for v in nodes.v:
+        out |= (v[0] < _LOWEST) | (v[0] > _HIGHEST)
+    for cohort in total.cohorts:
+        for factor, v in enumerate(cohort.factors(nodes.v)):
+            if cohort.evidence is not None and factor in cohort.evidence.blind_factors:
+                out |= v[0] < 1 - _HIGHEST
+    return out.ravel()
+
+
+def _begin(
+    total: Total, found: Outcome | Effects, nodes: Nodes, head: Array, weights: Array, width: int
+) -> tuple[Array, Array]:
+    """The weights times the likelihood, and an array of sums in which only the head is filled in."""
     from lossgrid.numerics.conditional import kernels
 
     head[MASS], head[INNER_ERROR] = 1, found.error
     if found.likelihood is not None:
         weights = weights * found.likelihood.reshape(len(weights), 1, -1)
-        for v in nodes.v:
-            head[INNER_ERROR].reshape(-1, nodes.width)[:] += (v[0] < _OUTERMOST[0]) | (v[0] > _OUTERMOST[1])
+        head[INNER_ERROR] += _out_of_range(total, nodes)
     sums = np.zeros((*weights.shape[:2], HEAD + width))
     kernels.weigh_rows(head, weights, sums, 0)
     return weights, sums
@@ -70,10 +83,10 @@ class Law:
         by_rows = start == last and pmf.flags.c_contiguous
         if by_rows and self.payoffs is not None and found.copies is None:
             # A few payoffs are much less to weigh than a whole law.
-            weights, sums = _begin(found, nodes, head, weights, self.size)
+            weights, sums = _begin(self.total, found, nodes, head, weights, self.size)
             kernels.weigh_rows(kernels.project_rows(head, pmf[:width], self.payoffs, start), weights, sums, HEAD)
             return Sums(0, sums, found.nodes, found.engines)
-        weights, sums = _begin(found, nodes, head, weights, width)
+        weights, sums = _begin(self.total, found, nodes, head, weights, width)
         for shift, probability in copies.items():
             own = weights if probability is None else weights * probability.reshape(len(weights), 1, -1)
             if by_rows:
@@ -128,7 +141,7 @@ class ByName:
         found = self.total.effects(nodes, payoffs, self.effect)
         head = np.zeros((HEAD, nodes.size))
         head[DEFAULTS] = found.guide
-        weights, sums = _begin(found, nodes, head, weights, self.size)
+        weights, sums = _begin(self.total, found, nodes, head, weights, self.size)
         values, linear = np.ascontiguousarray(found.values), np.ascontiguousarray(found.linear)
         kernels.weigh_effects(values, linear, found.scale, weights, sums, HEAD)
         sums[:, :, HEAD:] /= self.scales.ravel()

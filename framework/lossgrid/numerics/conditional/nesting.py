@@ -16,6 +16,7 @@ from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome
 from lossgrid.numerics.execution.workers import Mapper, in_turn
 from lossgrid.numerics.quadrature import adaptive, mesh, trapezoid
 from lossgrid.numerics.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Integrals, Nodes, Sums
+from lossgrid.numerics.quadrature.narrow_steps import around_steps
 
 MEDIAN = np.full((1, 1, 1), 0.5)
 # An inner integral smooths the outer integrand, which then varies like that of this many names.
@@ -49,32 +50,84 @@ def probe(cohorts: Sequence[Cohort], nodes: Nodes) -> tuple[Array, Array]:
     return np.concatenate([q for q, _ in found]), np.concatenate([counts for _, counts in found])
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class _Survey:
+    """A look at how the default probabilities move along one more factor, from which a rule places its nodes."""
+
+    cohorts: Sequence[Cohort]
+    outer: Nodes
+    #: How many more factors are integrated inside this one. Here they stay at their medians.
+    inside: int
+    conditioned: bool
+    lowest: int
+    #: Of a few representative names, ``[names, rows, scores]``, and how many names each represents.
+    q: Array
+    counts: Array
+    #: The fraction of the total's range in which its law is needed.
+    cut: float
+    jumps: Array
+
+    @classmethod
+    def of(cls, integrand: Law | ByName, outer: Nodes, inside: int) -> "_Survey":
+        cohorts = integrand.total.cohorts
+        rarities = [each.evidence.log_rarity(each.names.counts) for each in cohorts if each.evidence is not None]
+        lowest = mesh.lowest_score(sum(rarities)) if rarities else -8
+        along = _probe_factor(lowest)
+        q, counts = probe(cohorts, Nodes(outer.date, (*outer.v, along, *[MEDIAN] * inside), along.size))
+        if inside or not integrand.needed:
+            counts = counts * min(1, _SMOOTHED_NAMES / counts.sum())
+        return cls(
+            cohorts=cohorts,
+            outer=outer,
+            inside=inside,
+            conditioned=bool(rarities),
+            lowest=lowest,
+            q=q,
+            counts=counts,
+            cut=1.0 if rarities or len(cohorts) > 1 else integrand.needed / (cohorts[0].steps.top + 1),
+            jumps=np.vstack([cohort.breakpoints(outer) for cohort in cohorts]),
+        )
+
+    def trapezoid_plan(self, tolerance: float, whole_law: bool) -> tuple[Array, int] | None:
+        if self.conditioned or len(self.jumps):
+            return None
+        return trapezoid.plan(self.q, self.counts, self.cut, tolerance, whole_law)
+
+    def first_edges(self, rows: Array, tolerance: float) -> Array:
+        q, jumps = self.q.take(rows, axis=1), self.jumps[:, rows]
+        edges = mesh.first_edges(q, self.counts, jumps, cut=self.cut, tolerance=tolerance, lowest=self.lowest)
+        defaults = [(each, each.evidence) for each in self.cohorts if each.evidence and each.evidence.defaulted.any()]
+        if not defaults:
+            return edges
+
+        def steps(nodes: Nodes) -> Array:
+            v = (*nodes.v, *[MEDIAN] * self.inside)
+            found = [evidence.default_steps(each.structure, each.names, each.factors(v)) for each, evidence in defaults]
+            return functools.reduce(np.add, found)
+
+        # A default's likelihood can be a peak so narrow that it falls between the nodes.
+        batch = PIECE // sum(int(evidence.defaulted.sum()) for _, evidence in defaults)
+        return np.sort(np.hstack([edges, around_steps(steps, self.outer.take(rows), edges, batch)]), axis=1)
+
+
 def average(integrand: Law | ByName, outer: Nodes, plan: NestedRule, mapper: Mapper = in_turn) -> Integrals:
-    """Integrate over `plan.factors` more factors at each outer node."""
-    total, inside = integrand.total, plan.factors - 1 + plan.blocked
+    """Integrate over `plan.factors` more factors at each outer node: by the trapezoid rule, or else by panels."""
     limits.WORKING_NUMBERS.check(4 * len(outer.date) * integrand.size)
-    cohorts = total.cohorts
-    seen = [cohort.evidence.log_rarity(cohort.names.counts) for cohort in cohorts if cohort.evidence is not None]
-    lowest = mesh.lowest_score(sum(seen)) if seen else -8
-    along = _probe_factor(lowest)
-    q, counts = probe(cohorts, Nodes(outer.date, (*outer.v, along, *[MEDIAN] * inside), along.size))
-    if inside or not integrand.needed:
-        counts = counts * min(1, _SMOOTHED_NAMES / counts.sum())
+    inside = plan.factors - 1 + plan.blocked
+    survey = _Survey.of(integrand, outer, inside)
     # Half of the tolerance goes to the integrals inside.
     tolerance = plan.tolerance / 2 if inside else plan.tolerance
-    cut = 1.0 if seen or len(cohorts) > 1 else integrand.needed / (cohorts[0].steps.top + 1)
-    jumps = np.vstack([cohort.breakpoints(outer) for cohort in cohorts])
     rest = attrs.evolve(plan, factors=plan.factors - 1, tolerance=tolerance) if plan.factors > 1 else None
     whole = integrand if rest is None else _Inner(integrand, rest)
     aim = tolerance * integrand.smoothness
 
-    smooth = None if seen or len(jumps) else trapezoid.plan(q, counts, cut, aim, integrand.cumulative)
+    smooth = survey.trapezoid_plan(aim, integrand.cumulative)
     if smooth and smooth[1] <= plan.most_nodes:
         integrals, rows = trapezoid.integrate(whole, outer, *smooth, tolerance=tolerance, mapper=mapper)
     else:
         integrals, rows = Integrals.zeros(len(outer.date), whole.size), np.arange(len(outer.date))
     if len(rows):
-        edges = mesh.first_edges(q.take(rows, axis=1), counts, jumps[:, rows], cut=cut, tolerance=aim, lowest=lowest)
+        edges = survey.first_edges(rows, aim)
         most = min(plan.most_nodes, _NESTED_NODES + 100 * edges.shape[1]) if inside or outer.v else plan.most_nodes
         adaptive.integrate(
             whole,
@@ -83,7 +136,7 @@ def average(integrand: Law | ByName, outer: Nodes, plan: NestedRule, mapper: Map
             edges,
             integrals,
             tolerance=tolerance,
-            conditioned=bool(seen),
+            conditioned=survey.conditioned,
             most_nodes=most,
             mapper=mapper,
         )

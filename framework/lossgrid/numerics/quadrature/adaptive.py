@@ -57,15 +57,16 @@ def integrate(
     conditioned: bool,
     most_nodes: int,
     mapper: Mapper = in_turn,
-) -> None:
-    """Add to the totals the integrals over one more factor at these rows of `outer`, from panels between `edges`.
+) -> list[tuple[Array, Array]]:
+    """Add to `integrals` the integrals over one more factor at these rows of `outer`, from panels between `edges`.
 
     A panel is kept if its error is small beside its own mass or beside its share of the whole; if not, it
     is cut up. Kept panels are summed and forgotten, so memory does not grow with their number.
+    Gives the panels that each round cut up, as their rows and their new edges.
     """
     from lossgrid.numerics.quadrature import kernels
 
-    size, used = len(outer.date), 0
+    size, used, refined = len(outer.date), 0, []
     for turn in itertools.count(1):
         lows, highs = edges[:, :-1], edges[:, 1:]
         pending = np.bincount(rows, minlength=size) * lows.shape[1]
@@ -93,3 +94,5 @@ def integrate(
         parts = 3 if excess[row, panel].mean() > 1e4 else 2
         low, high = lows[row, panel, None], highs[row, panel, None]
         rows, edges = rows[row], low + (high - low) * (np.arange(parts + 1) / parts)
+        refined.append((rows, edges))
+    return refined

@@ -11,10 +11,12 @@ from lossgrid_plugins.analyses.losses._horizon import AtHorizon
 
 
 @attrs.frozen(kw_only=True)
-class _Law(AtHorizon):
+class LawAnalysis(AtHorizon):
+    """An analysis that gives a whole law at a horizon, with its risk measures."""
+
     levels: Sequence[Number] = parameter(0, 1, default=(), exclusive="both", doc="Confidence levels of VaR and ES.")
 
-    def _measures(self, law: Distribution) -> dict[str, Any]:
+    def risk_measures(self, law: Distribution) -> dict[str, Any]:
         """A law's moments and risk measures, each with its errors."""
         by_level = [law.errors(level) for level in self.levels]
         figures = {
@@ -30,15 +32,15 @@ class _Law(AtHorizon):
         # Not "mean_error": every analysis has that field already, for the check of its mean.
         return figures | {"moment_errors": law.moment_errors()}
 
-    def _figures(self, law: Distribution) -> dict[str, Any]:
-        return self._measures(law) | {"losses": law.losses, "pmf": law.pmf}
+    def law_figures(self, law: Distribution) -> dict[str, Any]:
+        return self.risk_measures(law) | {"losses": law.losses, "pmf": law.pmf}
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
         return _law_tables.scenario_figures(figures)
 
 
 @attrs.frozen(kw_only=True)
-class LossDistribution(_Law):
+class LossDistribution(LawAnalysis):
     """The law of the portfolio's loss, or of a product's, with its risk measures."""
 
     of: str | None = parameter(default=None, doc="The name of a product; the portfolio if left out.")
@@ -54,11 +56,11 @@ class LossDistribution(_Law):
 
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         if self.of is not None:
-            return self._figures(products[self.of].loss_distribution(model, self.horizon))
+            return self.law_figures(products[self.of].loss_distribution(model, self.horizon))
         law = model.loss_distribution(self.horizon)
-        figures = self._figures(law) | {"loss_unit": law.diagnostics.loss_unit}
+        figures = self.law_figures(law) | {"loss_unit": law.diagnostics.loss_unit}
         if self.large_pool:
-            figures["large_pool"] = self._measures(model.large_pool_distribution(self.horizon))
+            figures["large_pool"] = self.risk_measures(model.large_pool_distribution(self.horizon))
         return figures
 
     def report_title(self) -> str:
@@ -69,11 +71,11 @@ class LossDistribution(_Law):
 
 
 @attrs.frozen(kw_only=True)
-class DefaultCount(_Law):
+class DefaultCount(LawAnalysis):
     """The law of the number of defaults."""
 
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
-        return self._figures(model.default_count(self.horizon))
+        return self.law_figures(model.default_count(self.horizon))
 
     def report_title(self) -> str:
         return self.by_horizon("number of defaults")
