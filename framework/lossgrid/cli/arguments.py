@@ -72,12 +72,3 @@ def check_suffixes(output: Path | None, report: Path | None, save_spec: Path | N
 
 def unwritable(path: Path, error: OSError, option: str = "") -> LossgridError:
     return LossgridError(f"{path} cannot be written ({error.strerror or error}). Choose another place.", option)
-
-
-def named_files(tree: Any, key: str = "") -> list[str]:
-    """The data files that a spec names, as it writes them."""
-    if isinstance(tree, Mapping):
-        return [file for name, entry in tree.items() for file in named_files(entry, str(name))]
-    if isinstance(tree, list):
-        return [file for entry in tree for file in named_files(entry, key)]
-    return [tree] if isinstance(tree, str) and key.rpartition(".")[2] == "file" else []

@@ -7,7 +7,7 @@ import json
 import shlex
 import textwrap
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,13 @@ from lossgrid.core import registry
 from lossgrid.core.errors import LossgridError
 from lossgrid.core.parameters.convert import keys_of
 from lossgrid.io.units import printable
+from lossgrid.io.writers.files import write_atomically
 from lossgrid.numerics.execution.cluster import dask_executor
-from lossgrid.numerics.execution.store import write_atomically
 from lossgrid.spec import vocabulary
 from lossgrid.spec.report import formats
 from lossgrid.spec.results import Results
 from lossgrid.spec.run import load
+from lossgrid.spec.text import named_files
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _FILE = click.Path(path_type=Path, readable=False)
@@ -89,7 +90,7 @@ def run(
     saved = path.parent / f"{path.name}.progress"
     try:
         spec = load(path, arguments.changes(settings))
-        inputs = [path, *(path.parent / file for file in arguments.named_files(spec._tree))]
+        inputs = [path, *(path.parent / file for file in named_files(spec._tree))]
         arguments.check_outputs({"--output": output, "--report": report, "--save-spec": save_spec}, inputs)
         arguments.check_suffixes(output, report, save_spec)
         with ExitStack() as stack:
@@ -99,6 +100,8 @@ def run(
     except KeyboardInterrupt:
         console.say("\nInterrupted." + (" Run the same command to resume." if saved.exists() else ""))
         raise SystemExit(INTERRUPTED) from None
+    with suppress(OSError):
+        saved.rmdir()
     try:
         _deliver(results, form or _SUFFIXES.get(output.suffix.lower() if output else "", "table"), output)
     finally:

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from lossgrid.cli.arguments import named_files, unwritable
+from lossgrid.cli.arguments import unwritable
 from lossgrid.core.errors import LossgridError, shown, suggestion
-from lossgrid.spec.text import read_spec
+from lossgrid.spec.text import named_files, read_spec
 
 DEFAULT = "itraxx-s42"
 _PACKAGE = Path(__file__).parents[1]

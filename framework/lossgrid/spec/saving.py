@@ -16,7 +16,7 @@ from lossgrid.core.errors import LossgridError, inside, shown
 from lossgrid.core.parameters import Terms
 from lossgrid.core.parameters.convert import keys_of
 from lossgrid.core.parameters.values import Stated
-from lossgrid.numerics.execution.store import write_atomically
+from lossgrid.io.writers.files import write_atomically
 
 
 def save_spec(tree: Mapping[str, Any], folder: Path | None, path: Path) -> None:

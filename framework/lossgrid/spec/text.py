@@ -11,7 +11,7 @@ from lossgrid.core import limits
 from lossgrid.core.errors import LossgridError, shown
 from lossgrid.io.readers.decoding import decode, read_bytes
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods", ".gz", ".parquet")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _STRING = re.compile(r'"(?:[^"\\\n]|\\.)*"?|\'[^\'\n]*\'')
 _LONG_KEY = re.compile(r"^[ \t\[]*(?:[\w-]+\.){1000}", re.MULTILINE)
@@ -55,6 +55,17 @@ def read_spec(path: Path) -> dict[str, Any]:
         raise LossgridError(f'{path.name} must hold one table, like {{"portfolio": ...}}, not {shown(tree)}.')
     check_nesting(tree)
     return tree
+
+
+def named_files(tree: Any, key: str = "") -> list[str]:
+    """The data files that a spec names, as it writes them: the values of `file` in any table, or of a dotted key
+    such as "portfolio.file" in a scenario.
+    """
+    if isinstance(tree, Mapping):
+        return [file for name, entry in tree.items() for file in named_files(entry, str(name))]
+    if isinstance(tree, list | tuple):
+        return [file for entry in tree for file in named_files(entry, key)]
+    return [tree] if isinstance(tree, str) and key.rpartition(".")[2] == "file" else []
 
 
 def check_nesting(tree: object) -> None:

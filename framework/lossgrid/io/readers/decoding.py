@@ -5,6 +5,7 @@ import re
 import stat
 from pathlib import Path
 
+from lossgrid.core import limits, snapshot
 from lossgrid.core.errors import LossgridError, shown
 from lossgrid.core.limits import Limit
 
@@ -18,6 +19,11 @@ _MARKS = (
 )
 # An accented letter in UTF-8, or a whole word of high bytes, is not Western text in Windows-1252.
 _NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}")
+
+
+def table_bytes(path: Path) -> bytes:
+    """A data file's bytes, as the run first read them."""
+    return snapshot.content_of(path, lambda path: read_bytes(path, limits.FILE_BYTES))
 
 
 def read_bytes(path: Path, limit: Limit) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from lossgrid.core import limits
+from lossgrid.core import snapshot
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import FilePath, Terms, parameter
@@ -16,7 +16,7 @@ from lossgrid.core.parameters.values import FrozenDict
 from lossgrid.io.readers.blank_rows import blank_rows, warn_of_skipped
 from lossgrid.io.readers.cell_range import parse_range
 from lossgrid.io.readers.column import Column
-from lossgrid.io.readers.decoding import decode, read_bytes
+from lossgrid.io.readers.decoding import decode, table_bytes
 from lossgrid.io.readers.delimited import HeaderScore, split
 from lossgrid.io.readers.filters import RowFilter, as_filters
 from lossgrid.io.readers.frames import as_frame
@@ -42,7 +42,9 @@ def _converted(convert: Callable[[Any], Any], default: Any, doc: str) -> Any:
 class TableSource(Terms):
     """A file or a frame, and the settings that say how to read it."""
 
-    file: FilePath | None = parameter(default=None, doc="A CSV, TSV or xlsx file.")
+    file: FilePath | None = _converted(
+        snapshot.table_path, None, "A text file such as CSV, a workbook, or a Parquet file."
+    )
     frame: Any = _converted(
         as_frame, None, "From Python: a pandas or Polars frame, an array, or a mapping of names to arrays."
     )
@@ -142,14 +144,14 @@ class TableSource(Terms):
         """A hash of the file's bytes or of the frame's content. The settings are not part of it."""
         if self.one_of("file", "frame") == "frame":
             return str(self.frame.digest)
-        return hashlib.sha256(read_bytes(self._file(), limits.FILE_BYTES)).hexdigest()
+        return hashlib.sha256(table_bytes(self._file())).hexdigest()
 
     def _file(self) -> Path:
         assert self.file is not None
         return self.file
 
     def _grid(self, header_score: HeaderScore) -> Grid:
-        data, name = read_bytes(self._file(), limits.FILE_BYTES), self._file().name
+        data, name = table_bytes(self._file()), self._file().name
         if data.startswith(_OLD_OFFICE):
             raise LossgridError(f"{name} is an xls or password-protected workbook. Save it as xlsx or CSV.")
         if data.startswith(_ZIP):

@@ -1,12 +1,20 @@
-"""An existing Dask cluster as an executor."""
+"""An existing Dask cluster as an executor, and watching one for signs that it has gone."""
 
+import logging
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from time import monotonic
+from typing import Any
 
 from lossgrid.core.errors import LossgridError
 
 _SECONDS_TO_CONNECT = 10
+_SECONDS_WITHOUT_WORKERS = 30
+
+#: How long to wait for a worker. A caller's own cluster may be one that grows on demand, so there it is for ever.
+_patience: ContextVar[float] = ContextVar("patience", default=float("inf"))
 
 
 @contextmanager
@@ -16,17 +24,75 @@ def dask_executor(address: str) -> Iterator[Executor]:
         import distributed
     except ImportError:
         raise LossgridError("a cluster needs Dask. Install lossgrid with its extra `dask`.", "--scheduler") from None
-    try:
-        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        message = f"no scheduler answered at {address!r} ({error}). Start one with `dask scheduler`."
-        raise LossgridError(message, "--scheduler") from None
-    with client:
+    with _silenced("distributed", "distributed.client", "tornado", "asyncio", "concurrent.futures"):
         try:
-            client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
-        except TimeoutError:
-            raise LossgridError(f"it has no workers. Start some with `dask worker {address}`.", "--scheduler") from None
+            client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (OSError, ValueError) as error:
+            message = f"no scheduler answered at {address!r} ({error}). Start one with `dask scheduler`."
+            raise LossgridError(message, "--scheduler") from None
+        token = _patience.set(_SECONDS_WITHOUT_WORKERS)
         try:
+            try:
+                client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
+            except OSError:
+                message = f"it has no workers. Start some with `dask worker {address}`."
+                raise LossgridError(message, "--scheduler") from None
             yield client.get_executor(pure=False)
-        except distributed.KilledWorker as error:
-            raise LossgridError(f"one piece killed every worker that tried it ({error}).", "--scheduler") from None
+        finally:
+            _patience.reset(token)
+            with suppress(OSError):  # The scheduler has gone, and so cannot be told.
+                client.close(timeout=2)
+
+
+@contextmanager
+def _silenced(*names: str) -> Iterator[None]:
+    """Dask logs a traceback for each connection that it loses. One message of ours says the same."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
+class ClusterWatch:
+    """Dask waits for ever if its workers have gone, and has many errors for a scheduler that has."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._empty_since: float | None = None
+
+    @classmethod
+    def of(cls, executor: Executor | None) -> "ClusterWatch | None":
+        """None unless the executor is a Dask client's."""
+        is_dask = type(executor).__module__.startswith("distributed.")
+        return cls(client) if is_dask and (client := getattr(executor, "_client", None)) else None
+
+    def check(self) -> None:
+        """Refuse to wait if the scheduler has gone, or the workers have for too long."""
+        if self._workers():
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = monotonic()
+            logging.getLogger("lossgrid").warning("The cluster has no workers. Waiting for one to join.")
+        elif monotonic() - self._empty_since > _patience.get():
+            raise LossgridError(f"the cluster has had no workers for {_patience.get():g} s. Start some.")
+
+    def explain(self, error: BaseException) -> None:
+        """Raise a plain refusal if the cluster caused this error, rather than the piece."""
+        import distributed
+
+        if isinstance(error, distributed.KilledWorker):
+            raise LossgridError("one piece killed every worker that tried it, perhaps for lack of memory.") from None
+        self._workers()
+
+    def _workers(self) -> int:
+        client = self._client
+        try:
+            if client.status == "running":
+                return len(client.sync(client.scheduler.ncores, callback_timeout=6 * _SECONDS_TO_CONNECT))
+        except (OSError, RuntimeError, AttributeError):  # The client may close at any moment.
+            pass
+        raise LossgridError("the cluster's scheduler no longer answers. Start it again.") from None

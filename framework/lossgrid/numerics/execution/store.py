@@ -2,33 +2,35 @@
 
 import io
 import json
-import os
 import shutil
-import tempfile
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
+from lossgrid.io.writers.files import write_atomically
+
 # A larger piece is quicker to compute again than it is to keep.
 _LARGEST_PIECE = 2**24
 
+_held: ContextVar[list["Store"] | None] = ContextVar("held", default=None)
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Replace the file in one step, so that a failure leaves the old one whole."""
-    path = Path(os.path.realpath(path))
-    if path.exists() and not path.is_file():
-        path.write_bytes(content)  # A pipe or a device cannot be replaced.
-        return
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".lossgrid-") as folder:
-        draft = Path(folder, "draft")
-        draft.write_bytes(content)
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
+
+@contextmanager
+def keeping_pieces() -> Iterator[None]:
+    """Put off removing a run's pieces until this block has succeeded, which may go on to write the results."""
+    token = _held.set(held := [])
+    try:
+        yield
+    finally:
+        _held.reset(token)
+    for store in held:
+        store.clear()
 
 
 @attrs.frozen
@@ -65,7 +67,8 @@ class Store:
             write_atomically(self.folder / f"{key}.npz", content.getvalue())
 
     def clear(self) -> None:
-        """Remove the pieces, and the folder above if that leaves it empty."""
-        shutil.rmtree(self.folder, ignore_errors=True)
-        if self.folder.parent.is_dir() and not any(self.folder.parent.iterdir()):
-            self.folder.parent.rmdir()
+        """Remove the pieces. The folder above them is the caller's, and stays."""
+        if (held := _held.get()) is not None:
+            held.append(self)
+        else:
+            shutil.rmtree(self.folder, ignore_errors=True)

@@ -5,6 +5,7 @@ import functools
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -12,17 +13,20 @@ from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar
 from typing import Any
 
+from lossgrid.numerics.execution.cores import cores
+
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 #: A mapper that first takes the number of threads that it may use.
 NodeBlocks = Callable[[int, Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+#: Called with a job's name, the pieces finished and their total.
+Progress = Callable[[str, int, int], None]
 
+# Python refuses a larger pool on Windows, where one wait can cover only so many processes.
+_MOST_PROCESSES_ON_WINDOWS = 61
+
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 _node_blocks: ContextVar[NodeBlocks | None] = ContextVar("node_blocks", default=None)
 _on_worker = ContextVar("on_worker", default=False)
-
-
-@functools.cache
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_turn(function: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterator[Any]:
@@ -58,6 +62,7 @@ class Processes(ProcessPoolExecutor):
     """Fresh interpreters that leave Ctrl-C to their parent, and end as soon as it does or calls `abandon`."""
 
     def __init__(self, count: int) -> None:
+        count = min(count, _MOST_PROCESSES_ON_WINDOWS) if sys.platform == "win32" else count
         context = multiprocessing.get_context("spawn")
         self._far_end, self._lifeline = context.Pipe(duplex=False)
         super().__init__(count, mp_context=context, initializer=_end_with, initargs=(self._far_end,))
@@ -102,6 +107,22 @@ def node_blocks_on(blocks: NodeBlocks | None) -> Iterator[None]:
         _node_blocks.reset(token)
 
 
+@contextmanager
+def showing_progress(progress: Progress | None) -> Iterator[None]:
+    """Within the block, `report_progress` goes to `progress`."""
+    token = _progress.set(progress)
+    try:
+        yield
+    finally:
+        _progress.reset(token)
+
+
+def report_progress(job: str, done: int, total: int) -> None:
+    """Show how far some long work is that does not go through a `Runner`. End with ``done == total``."""
+    if progress := _progress.get():
+        progress(job, done, total)
+
+
 def on_one_thread(function: Callable[[Any], Any], piece: Any) -> Any:
     """Run a piece on a worker. Its executor already keeps the cores busy, so the piece starts no threads."""
     context = Context()
@@ -110,6 +131,7 @@ def on_one_thread(function: Callable[[Any], Any], piece: Any) -> Any:
 
 
 def node_mapper(threads: int | None, large: bool) -> Mapper:
+    """How to map over factor nodes. Those of a `large` book go to the run's executor, and are saved."""
     if _on_worker.get():
         return in_turn
     return functools.partial((large and _node_blocks.get()) or on_threads, threads or cores())

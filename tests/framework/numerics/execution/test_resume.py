@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import lossgrid
+from lossgrid.io.writers.files import write_atomically
 from lossgrid.numerics.execution import runner
-from lossgrid.numerics.execution.store import Store, write_atomically
+from lossgrid.numerics.execution.store import Store
 
 
 class Counting(ThreadPoolExecutor):
@@ -58,7 +59,7 @@ def test_an_interrupted_run_computes_only_what_is_left(stresses, tmp_path):
         resumed = lossgrid.load(stresses).run(executor=executor, resume=tmp_path / "pieces")
     assert 4 <= saved < 10 and executor.submitted == 10 - saved
     assert resumed.to_dict() == lossgrid.load(stresses).run().to_dict()
-    assert not (tmp_path / "pieces").exists()
+    assert list((tmp_path / "pieces").iterdir()) == []
 
 
 def test_a_large_books_nodes_resume_too(tmp_path, monkeypatch):

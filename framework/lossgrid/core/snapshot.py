@@ -1,0 +1,104 @@
+"""One version of each data file for a whole run.
+
+Scenarios and histories build their tables again and again. If each read the disk, a new export in mid-run would mix
+two books. Inside `keeping`, a file is read once and its bytes are used from then on.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+if TYPE_CHECKING:
+    _LocalPath = Path
+else:
+    _LocalPath = type(Path())  # Before Python 3.12, Path itself cannot be subclassed.
+
+
+class TablePath(_LocalPath):
+    """A table's path that remembers the bytes last read from it, so that a copy of the table can use them too."""
+
+    content: bytes | None = None
+    #: Whether `content` is used in place of the disk.
+    pinned = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TablePath, (str(self),), {"content": self.content, "pinned": self.pinned}
+
+    def __repr__(self) -> str:
+        return repr(Path(self))
+
+
+@attrs.define(eq=False)
+class Snapshot:
+    """The files of one run."""
+
+    contents: dict[Path, bytes] = attrs.Factory(dict)
+    #: Each path that a key has named, with the file's size and time of change at that moment.
+    named: dict[Path, tuple[int, int] | None] = attrs.Factory(dict)
+
+    def changed_unread(self) -> list[Path]:
+        """The files that have changed and that no table read. A plugin opens these by itself."""
+        return [path for path, state in self.named.items() if path not in self.contents and state != _state(path)]
+
+
+_active: ContextVar[Snapshot | None] = ContextVar("snapshot", default=None)
+
+
+def active() -> Snapshot | None:
+    return _active.get()
+
+
+@contextmanager
+def keeping(snapshot: Snapshot | None = None) -> Iterator[Snapshot]:
+    """Read files through a snapshot: the given one, else the one in force, else a new one."""
+    token = _active.set(snapshot := snapshot or active() or Snapshot())
+    try:
+        yield snapshot
+    finally:
+        _active.reset(token)
+
+
+def named_path(value: str | os.PathLike[str], folder: Path | None) -> Path:
+    """The path that a key gives, relative to a spec's folder. It is noted as one of the run's files."""
+    path = value if isinstance(value, TablePath) else Path(value) if folder is None else folder / value
+    if (snapshot := active()) and path not in snapshot.named:
+        snapshot.named[Path(path)] = _state(path)
+    return path
+
+
+def table_path(given: Path | None) -> TablePath | None:
+    """The `file` of a new table. In a run, a copy of a table keeps the bytes that the original read."""
+    if given is None:
+        return None
+    path = TablePath(given)
+    if snapshot := active():
+        remembered = given.content if isinstance(given, TablePath) else None
+        path.content = snapshot.contents.get(given) if remembered is None else remembered
+        path.pinned = path.content is not None
+    return path
+
+
+def content_of(path: Path, read: Callable[[Path], bytes]) -> bytes:
+    """A file's bytes. `read` takes them from the disk, if this run has not yet."""
+    if isinstance(path, TablePath) and path.pinned and path.content is not None:
+        return path.content
+    contents = snapshot.contents if (snapshot := active()) else {}
+    if path not in contents:
+        # Of two threads that read at once, the first to finish decides.
+        contents.setdefault(Path(path), read(path))
+    if isinstance(path, TablePath):
+        path.content = contents[path]
+    return contents[path]
+
+
+def _state(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_size, status.st_mtime_ns
