@@ -108,7 +108,7 @@ def _places(module: str) -> list[Path]:
     """The folders of a package, or the file of a module. None is imported."""
     with suppress(ImportError, ValueError, AttributeError):
         if found := importlib.util.find_spec(module):
-            return [Path(each) for each in found.submodule_search_locations or [found.origin] if each]
+            return [Path(each) for each in found.submodule_search_locations or [found.origin or ""] if each]
     file = getattr(sys.modules.get(module), "__file__", None)
     return [Path(file)] if file else []
 

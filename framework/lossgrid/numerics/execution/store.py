@@ -24,7 +24,8 @@ _held: ContextVar[list["Store"] | None] = ContextVar("held", default=None)
 @contextmanager
 def keeping_pieces() -> Iterator[None]:
     """Put off removing a run's pieces until this block has succeeded, which may go on to write the results."""
-    token = _held.set(held := [])
+    held: list[Store] = []
+    token = _held.set(held)
     try:
         yield
     finally:
