@@ -28,7 +28,10 @@ class Names:
     notionals: Array
     #: The mean loss at default, as a fraction of notional.
     lgds: Array
-    #: Index into `laws`, or -1 for a constant loss.
+    #: The deviation of a Beta law with that mean, and the law's loading on the factor; 0 where there is none.
+    lgd_stds: Array
+    lgd_loadings: Array
+    #: Index into `laws`, or -1 for a constant or Beta loss.
     law: Array
     laws: tuple[LossLaw, ...]
     #: Index into `links`, the copulas that override the model's.
@@ -42,6 +45,20 @@ class Names:
     #: Index into `groups`, each entry of which lists the groups that a name belongs to.
     group: Array
     groups: tuple[tuple[str, ...], ...]
+    #: Index into `borrowers`. A row with none is its own borrower, or `count` of them.
+    borrower: Array
+    borrowers: tuple[str, ...]
+    #: Index into `ratings`.
+    rating: Array
+    ratings: tuple[str, ...]
+    #: For each tag, an array of its labels, with None where a name lacks it.
+    tags: Mapping[str, Array]
+    # As written: years, or objects if any is a tenor or a date. `Model.maturities` gives them all in years.
+    maturities: Array
+    #: Whether the balance falls evenly to 0 at maturity.
+    amortizing: Array
+    # Index into the portfolio's term structures of default probabilities.
+    term_structure: Array
     # The plugins' keys as they were given: each an array, or a dict of arrays by label. `read` checks them.
     plugin_columns: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
     # If this is a set, "labels" joins it whenever they are looked at, here or in any part taken from here.
@@ -144,7 +161,17 @@ class Names:
     @functools.cached_property
     def loss_depends_on_factor(self) -> bool:
         """Whether any loss law does, so that a name's expected loss depends on the model."""
-        return any(not law.ranked and depends_on_factor(law) for law in self.laws)
+        return bool(self.lgd_loadings.any()) or any(not law.ranked and depends_on_factor(law) for law in self.laws)
+
+    @functools.cached_property
+    def has_borrowers(self) -> bool:
+        """Whether any borrower has several loans, which then do not default independently given the factors."""
+        own = self.borrower >= 0
+        return bool(self.borrowers) and np.bincount(self.borrower[own], self.counts[own]).max(initial=0) > 1
+
+    @functools.cached_property
+    def has_beta_losses(self) -> bool:
+        return bool(self.lgd_stds.any())
 
     @functools.cached_property
     def has_loadings(self) -> bool:

@@ -27,6 +27,7 @@ from lossgrid.portfolio.grouped import GroupedNames, Quantity
 from lossgrid.portfolio.portfolio import Portfolio
 
 Pools = Sequence[tuple[str, float, float]]
+Levels = Sequence[float | str]
 
 
 @attrs.frozen
@@ -34,7 +35,8 @@ class Model(Terms):
     """Amounts are in currency and concern the live names. An array "by row" follows `names`.
 
     Where a method takes `pools`, a list of (group, low, high), the total is the sum of those layers of the
-    groups' losses: the collateral of a CDO-squared.
+    groups' losses: the collateral of a CDO-squared. Where it takes `levels`, they are the confidence levels at
+    which VaR and ES will be read, and a large model spends its accuracy there.
     """
 
     portfolio: Portfolio
@@ -46,6 +48,14 @@ class Model(Terms):
     fixed_curves: HazardCurves | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
+        names = self.names
+        if (
+            names.has_borrowers
+            or names.has_beta_losses
+            or names.maturities.dtype == object
+            or (names.maturities < np.inf).any()
+        ):
+            raise LossgridError("borrowers, maturities and Beta losses cannot be computed yet.", "portfolio")
         with accuracy.collecting():  # Any warnings come again with each result.
             for _, structure in branches(self.structure):
                 name_keys.check(self.names, [structure])
@@ -69,25 +79,25 @@ class Model(Terms):
         """Marginal default curves by row, before any conditioning."""
         return self._fitted[0]
 
-    def loss_distribution(self, horizon: When, *, pools: Pools = ()) -> Distribution:
+    def loss_distribution(self, horizon: When, *, pools: Pools = (), levels: Levels = ()) -> Distribution:
         """The law of the loss by the horizon."""
-        return laws.distribution(self._at(horizon, "loss", pools))[0]
+        return laws.distribution(self._at(horizon, "loss", pools, levels))[0]
 
-    def default_count(self, horizon: When) -> Distribution:
+    def default_count(self, horizon: When, *, levels: Levels = ()) -> Distribution:
         """The law of the number of defaults by the horizon."""
-        return laws.distribution(self._at(horizon, "count"))[0]
+        return laws.distribution(self._at(horizon, "count", levels=levels))[0]
 
     def joint_distribution(self, horizon: When) -> JointDistribution:
         """The joint law of the number of defaults and the loss."""
         return laws.joint_distribution(self._at(horizon, "loss"))
 
-    def large_pool_distribution(self, horizon: When) -> Distribution:
+    def large_pool_distribution(self, horizon: When, *, levels: Levels = ()) -> Distribution:
         """The law that the loss would have if each name were infinitely many small ones."""
-        return large_pool.distribution(self._at(horizon, "loss"))
+        return large_pool.distribution(self._at(horizon, "loss", levels=levels))
 
     def contributions(self, horizon: When, level: float | str) -> contributions.Contributions:
         """Each row's share of the expected loss, the deviation, VaR and ES."""
-        found = contributions.contributions(self._at(horizon, "loss"), checked_level(level))
+        found = contributions.contributions(self._at(horizon, "loss", levels=[level]), checked_level(level))
         group, counts = self._grouped.group_of_row, self.names.counts
         return attrs.evolve(found, **{key: getattr(found, key)[group] * counts for key in ("mean", "std", "var", "es")})
 
@@ -131,6 +141,7 @@ class Model(Terms):
     def check(self) -> None:
         """Refuse now whatever is wrong with the curves, the grid or what is given, without pricing."""
         self._given_rows()
+        _ = self._given_structure
         if not self._curves_depend_on_structure:
             self._at(0, "loss").grouped.unit("loss")
 
@@ -182,6 +193,10 @@ class Model(Terms):
         unread = name_keys.unread_by_model(self.portfolio.holdings, self.structure)
         return accuracy.Diagnostics(warnings=(*self._fitted[1].warnings, *unread))
 
+    @functools.cached_property
+    def _given_structure(self) -> FactorStructure:
+        return (self.given or _NOTHING_GIVEN).structure_of(self.structure, self.names)
+
     def _given_rows(self) -> dict[int, float]:
         with inside("given.defaults"):
             return self._rows_and_times((self.given and self.given.defaults) or {})
@@ -201,10 +216,10 @@ class Model(Terms):
         groups = grouped.group_of_row[list(named)]
         return self._request([0.0], "count", grouped=grouped), groups, np.array(list(named.values()))
 
-    def _at(self, horizon: When, of: Quantity, pools: Pools = ()) -> Request:
+    def _at(self, horizon: When, of: Quantity, pools: Pools = (), levels: Levels = ()) -> Request:
         with inside("horizon"):
             time = self.market.time(horizon)
-        return self._request([time], of, pools)
+        return attrs.evolve(self._request([time], of, pools), levels=tuple(map(checked_level, levels)))
 
     def _request(
         self, times: ArrayLike, of: Quantity, pools: Pools = (), grouped: GroupedNames | None = None
@@ -224,7 +239,8 @@ class Model(Terms):
             evidence = Evidence.of(grouped, self._given_rows(), alive_at)
         return Request(
             grouped=grouped,
-            structure=self.structure,
+            structure=self._given_structure,
+            fixed=bool(given.factors),
             engine=self.engine,
             evidence=evidence,
             factor=given.factor,

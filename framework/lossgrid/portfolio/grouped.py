@@ -1,7 +1,7 @@
 """A portfolio made ready to compute with: curves fitted, identical names merged."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import attrs
 import numpy as np
@@ -27,7 +27,7 @@ class GroupedNames:
     #: The group of each row of the portfolio.
     group_of_row: Array
     loss_unit: float | None
-    _made: dict[Any, Any] = attrs.field(factory=dict)
+    _made: dict[Any, Any] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def merge(
@@ -44,6 +44,10 @@ class GroupedNames:
         counts = np.bincount(group, names.counts).astype(np.int64)
         merged = attrs.evolve(names.take(first), counts=counts)
         return cls(names=merged, curves=curves.take(first), group_of_row=group, loss_unit=loss_unit)
+
+    def with_unit(self, unit: float) -> Self:
+        """The same groups, with their losses on another grid."""
+        return attrs.evolve(self, loss_unit=unit)
 
     def unit(self, of: Quantity) -> float:
         if of == "count":

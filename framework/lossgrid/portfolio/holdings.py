@@ -1,172 +1,205 @@
-"""Checked columns turned into live names, their curve quotes and what has been settled."""
+"""Checked columns turned into live names, what is known of their default curves, and settled defaults."""
 
-import collections
-from collections.abc import Iterable, Mapping
+import functools
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from lossgrid.core import limits
+from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, shown, suggestion
-from lossgrid.interfaces.loss_law import LossLaw, mean_pmf
 from lossgrid.interfaces.name_keys import NameKeys, declarations_in
 from lossgrid.interfaces.names import Names
+from lossgrid.market import HazardCurves, Market
+from lossgrid.portfolio import row_checks
 from lossgrid.portfolio.columns import Columns
-from lossgrid.portfolio.curve_quotes import CurveQuotes
-from lossgrid.portfolio.name import ALTERNATIVES, CURVE_KEYS, LOSS_KEYS
-from lossgrid.portfolio.rows import distinct_rows, indexed, sortable
+from lossgrid.portfolio.curve_quotes import CurveQuotes, ExpectedLosses
+from lossgrid.portfolio.own_losses import with_own_losses
+from lossgrid.portfolio.ratings import RatingScale, has_dates
+from lossgrid.portfolio.rows import indexed
 from lossgrid.portfolio.steps import complement
+from lossgrid.portfolio.term_structures import TermStructures
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Holdings:
     names: Names
+    #: A name with a term structure has a hazard of 0 here, to which its own curve is added.
+    quotes: CurveQuotes
+    #: The curves to which `Names.term_structure` points.
+    term_structures: TermStructures | None
+    #: The years up to which those curves hold, if a transition matrix gave them.
+    last_time: float = math.inf
+    #: The rows that have defaulted, and when: a date, or None.
+    settled: Names
+    default_dates: Array
     #: The per-name keys that the loss laws have used.
     read_by_laws: tuple[type[NameKeys], ...]
-    quotes: CurveQuotes
-    #: The original notional, with that of settled names.
-    notional: float
-    settled_count: int
-    settled_loss: float
-    settled_recovery: float
+
+    @functools.cached_property
+    def notional(self) -> float:
+        """The original notional, with that of settled names."""
+        return float((self.names.counts * self.names.notionals).sum() + self._settled_amounts.sum())
+
+    @property
+    def settled_count(self) -> int:
+        return int(self.settled.counts.sum())
+
+    @functools.cached_property
+    def settled_loss(self) -> float:
+        return float(self._settled_amounts @ self.settled.lgds)
+
+    @functools.cached_property
+    def settled_recovery(self) -> float:
+        return float(self._settled_amounts @ complement(self.settled.lgds)) if len(self.settled) else 0.0
+
+    @property
+    def _settled_amounts(self) -> Array:
+        return self.settled.counts * self.settled.notionals
+
+    def curves(self, market: Market, floor: bool, expected: ExpectedLosses | None) -> HazardCurves:
+        """The live names' own default curves."""
+        curves, index = self.quotes.curves(self.names, market, floor, expected), self.names.term_structure
+        if self.term_structures is None or index.max() < 0:
+            return curves
+        used = self.term_structures
+        for rows, message in used.faults(market) if has_dates(used.times) or market.date else ():
+            raise LossgridError(f"for {shown(self.names.labels[np.argmax(index == rows[0])])}, {message}")
+        both = HazardCurves.stack([used.curves(market), HazardCurves.flat([0.0]), curves.take(slice(1))])
+        return HazardCurves(both.knots, both.rates[:-1][index] + curves.hazard(both.knots))
+
+    def selected(self, notionals: Mapping[str, float]) -> "Holdings":
+        """Some of the names, live or settled, each with a new notional."""
+        known = dict.fromkeys([*self.names.labels, *self.settled.labels])
+        for label in (label for label in notionals if label not in known):
+            raise LossgridError(f"no name is called {shown(label)}. {suggestion(label, known)}")
+
+        def part(names: Names) -> tuple[Array, Names]:
+            rows = np.flatnonzero([label in notionals for label in names.labels])
+            amounts = np.array([notionals[label] for label in names.labels[rows]], float)
+            return rows, attrs.evolve(names.take(rows), notionals=amounts)
+
+        (live, names), (gone, settled) = part(self.names), part(self.settled)
+        if not names.notionals.any():
+            raise LossgridError("no live name is left with a notional. Keep at least one.")
+        quotes, dates = self.quotes.take(live), self.default_dates[gone]
+        return attrs.evolve(self, names=names, quotes=quotes, settled=settled, default_dates=dates)
 
 
-def holdings(columns: Columns, ratings: Mapping[str, float] | None, from_table: bool) -> Holdings:
+def holdings(columns: Columns, scale: RatingScale, default_coupon: float | None, from_table: bool) -> Holdings:
     settled = columns.numbers("defaulted", 0) > 0
-    _check_alternatives(columns, settled, from_table)
-    counts, notionals = columns.numbers("count", 1), columns.numbers("notional", 1)
-    limits.NAMES.check(counts.sum())
-    columns.refuse((notionals > 0) & (notionals < 1e-30), "the notional is below 1e-30. Give 0, or change its unit.")
-    if settled.all():
-        raise LossgridError("every name has defaulted. Leave at least one alive.")
-    if not (counts * notionals)[~settled].any():
-        raise LossgridError("every live name has a notional of 0. Give at least one a notional.", "notional")
-
-    law, laws = _indexed(columns, "loss")
-    columns.refuse(settled & (law >= 0), "a settled default has a known loss. Give `recovery`, not `loss`.")
-    lgds = np.where(columns.has("lgd"), columns.numbers("lgd"), complement(columns.numbers("recovery")))
-    link, links = _indexed(columns, "copula")
-    sector, sectors = _indexed(columns, "sector")
-    group, groups = _indexed(columns, "group")
-    names = Names(
-        labels=_labels(columns),
-        counts=counts.astype(np.int64),
-        notionals=notionals,
-        lgds=lgds,
-        law=law,
-        laws=laws,
-        link=link,
-        links=links,
-        loadings=np.where(columns.has("loading"), columns.numbers("loading"), np.sqrt(columns.numbers("correlation"))),
-        sector=sector,
-        sectors=sectors,
-        group=group,
-        groups=tuple((each,) if isinstance(each, str) else each for each in groups),
-        plugin_columns=columns.plugin_columns(),
-    )
-    names, declarations = _with_own_laws(names), tuple(dict.fromkeys(declarations_in(laws)))
-    lgds = np.where(names.law >= 0, np.array([*map(_mean_loss, names.laws), np.nan])[names.law], lgds)
-    names = attrs.evolve(names, lgds=lgds)
-    live, amounts = np.flatnonzero(~settled), (counts * notionals)[settled]
+    row_checks.check_keys(columns, settled, from_table)
+    rated = _places_in_scale(columns, scale)
+    term_structure, term_structures = _term_structures(columns, scale, rated)
+    names = _names(columns, term_structure)
+    row_checks.check_names(columns, names, settled)
+    read_by_laws = tuple(dict.fromkeys(declarations_in(names.laws)))
+    names = with_own_losses(names, columns, settled)
+    pds = np.where(rated >= 0, np.append(scale.pds, np.nan)[rated], columns.numbers("pd"))
+    quotes = _curve_quotes(columns, names, pds, _coupons(columns, default_coupon), settled)
+    live, gone = np.flatnonzero(~settled), np.flatnonzero(settled)
     return Holdings(
-        names=names.take(live) if settled.any() else names,
-        read_by_laws=declarations,
-        quotes=_curve_quotes(columns, ratings, lgds, settled).take(live),
-        notional=float((counts * notionals).sum()),
-        settled_count=int(counts[settled].sum()),
-        settled_loss=float(amounts @ lgds[settled]),
-        settled_recovery=float(amounts @ complement(lgds[settled])),
+        names=names.take(live) if len(gone) else names,
+        quotes=quotes.take(live) if len(gone) else quotes,
+        term_structures=term_structures,
+        settled=names.take(gone),
+        default_dates=columns.values["default_date"][gone]
+        if "default_date" in columns.values
+        else np.full(len(gone), None),
+        read_by_laws=read_by_laws,
     )
 
 
-def _check_alternatives(columns: Columns, settled: Array, from_table: bool) -> None:
-    for keys in ALTERNATIVES:
-        given = {key: rows for key in keys if (rows := columns.has(key)).any()}
-        count = np.sum([np.zeros(columns.size, int), *given.values()], axis=0)
-        columns.refuse(count > 1, f"{' and '.join(given)} are alternatives. List the unwanted ones in `ignore`.")
-        if keys in (CURVE_KEYS, LOSS_KEYS):
-            what = "default curve" if keys is CURVE_KEYS else "loss at default"
-            message = f"the {what} is missing. Give one of: {', '.join(keys)}."
-            if from_table and given:
-                message = f"{' or '.join(given)} is blank. Fill it in, or set a default under [portfolio]."
-            elif from_table:
-                message += f' If a column holds it, name it like columns = {{ {keys[1]} = "its header" }}.'
-            missing = (count == 0) & ~(settled & (keys is CURVE_KEYS))
-            if missing.all() and not given:
-                raise LossgridError(message)
-            columns.refuse(missing, message)
-
-
-def _indexed(columns: Columns, key: str) -> tuple[Array, tuple[Any, ...]]:
-    """The distinct values of a column in order of first appearance, and each row's index into them."""
-    if key not in columns.values:
-        return np.full(columns.size, -1), ()
-    return indexed(columns.values[key])
-
-
-def _with_own_laws(names: Names) -> Names:
-    """Replace each loss law that reads per-name keys by one law for each distinct set of their values."""
-    if not any(law.per_name_keys for law in names.laws):
-        return names
-    index = names.law.copy()
-    laws: dict[LossLaw, int] = {}
-    for place, law in enumerate(names.laws):
-        rows = np.flatnonzero(names.law == place)
-        if law.per_name_keys is None:
-            own, kind = [law], np.zeros(len(rows), int)
-        else:
-            values = names.take(rows).read(law.per_name_keys)
-            first, kind = distinct_rows(sortable(values))
-            own = [law.for_name(law.per_name_keys(**_row_of(values, row))) for row in first]
-        index[rows] = np.array([laws.setdefault(each, len(laws)) for each in own])[kind]
-    return attrs.evolve(names, law=index, laws=tuple(laws))
-
-
-def _row_of(values: Mapping[str, Any], row: int) -> dict[str, Any]:
-    """One row of what `Names.read` gives, without its blanks."""
-    cells = {key: _row_of(each, row) or None if isinstance(each, dict) else each[row] for key, each in values.items()}
-    return {key: cell for key, cell in cells.items() if cell is not None and cell == cell}
-
-
-def _mean_loss(law: LossLaw) -> float:
-    support, pmf = np.asarray(law.support(), float), mean_pmf(law)
-    if support.shape != pmf.shape or not 0 <= support.min() <= support.max() <= 1:
-        raise LossgridError(f"{law!r} needs one loss from 0 to 1 for each probability. Mend its support.", "loss")
-    return float(support @ pmf)
+def _names(columns: Columns, term_structure: Array) -> Names:
+    # The keys that a row holds as an index, and the fields of the index and of the values that it points to.
+    fields: dict[str, Any] = {}
+    for key, index in (("loss", "law"), ("copula", "link"), ("sector",) * 2, ("group",) * 2, ("borrower",) * 2):
+        fields[index], fields[f"{index}s"] = columns.indexed(key)
+    fields["groups"] = tuple((each,) if isinstance(each, str) else each for each in fields["groups"])
+    rating, ratings = columns.indexed("rating") if columns.ratings is None else indexed(columns.ratings)
+    given, nothing = columns.values, np.zeros(columns.size)
+    return Names(
+        labels=_labels(columns),
+        counts=columns.numbers("count", 1).astype(np.int64),
+        notionals=columns.numbers("notional", 1),
+        lgds=np.where(columns.has("lgd"), columns.numbers("lgd"), complement(columns.numbers("recovery"))),
+        lgd_stds=nothing,
+        lgd_loadings=nothing,
+        loadings=np.where(columns.has("loading"), columns.numbers("loading"), np.sqrt(columns.numbers("correlation"))),
+        rating=rating,
+        ratings=ratings,
+        tags=columns.tables.get("tags", {}),
+        maturities=given.get("maturity", nothing + np.nan),
+        amortizing=given["amortization"] == "linear" if "amortization" in given else nothing > 0,
+        term_structure=term_structure,
+        plugin_columns=columns.plugin_columns(),
+        **fields,
+    )
 
 
 def _labels(columns: Columns) -> Array:
-    given: Iterable[str | None] = columns.values.get("name", [None] * columns.size)
-    labels = np.array([f"#{row}" if label is None else label for row, label in enumerate(given, 1)], object)
-    if "name" in columns.values and len(set(labels)) < len(labels):
-        label = next(label for label, count in collections.Counter(labels).items() if count > 1)
-        columns.refuse(
-            labels == label,
-            f"the name {shown(label)} is repeated. Merge the rows, rename them, or pick one date's with `where`.",
-        )
+    labels = columns.values["name"].copy() if "name" in columns.values else np.full(columns.size, None)
+    blank = np.flatnonzero(~columns.has("name"))
+    labels[blank] = [f"#{row}" for row in (blank + 1).tolist()]
     return labels
 
 
-def _curve_quotes(columns: Columns, ratings: Mapping[str, float] | None, lgds: Array, settled: Array) -> CurveQuotes:
-    pds = columns.numbers("pd")
-    rating, names = _indexed(columns, "rating")
-    for index, name in enumerate(names):
-        if name not in (ratings or {}):
-            known = suggestion(name, ratings) if ratings else "Add a table of them, like { BBB = 0.002 }."
-            columns.refuse(rating == index, f"the rating {shown(name)} is not in `ratings`. {known}")
-    if ratings:
-        pds = np.where(rating >= 0, np.array([*(ratings[name] for name in names), np.nan])[rating], pds)
+def _places_in_scale(columns: Columns, scale: RatingScale) -> Array:
+    """For each row whose rating gives its default curve, that rating's place in the scale; -1 for the others."""
+    index, ratings = columns.indexed("rating")
+    places = scale.places(ratings)
+    for at in np.flatnonzero(places[:-1] < 0)[:1]:
+        known = suggestion(ratings[at], scale.labels) if scale.labels else "Add a table of them, like { BBB = 0.002 }."
+        columns.refuse(index == at, f"the rating {shown(ratings[at])} is not in `ratings` or `transitions`. {known}")
+    return places[index]
+
+
+def _term_structures(columns: Columns, scale: RatingScale, rated: Array) -> tuple[Array, TermStructures | None]:
+    """The ratings' term structures that are in use, then the rows' own; and each row's index into them."""
+    index = np.full(columns.size, -1)
+    if not scale.term_structures.times and "pds" not in columns.tables:
+        return index, None
+    by_rating, own = np.append(np.isnan(scale.pds), False)[rated], np.flatnonzero(columns.has("pds"))
+    used, index[by_rating] = np.unique(rated[by_rating], return_inverse=True)
+    index[own] = len(used) + np.arange(len(own))
+    stated = TermStructures.of(columns.tables.get("pds", {}), columns.size).take(own)
+    for rows, message in stated.faults(Market()) if len(own) and not has_dates(stated.times) else ():
+        columns.refuse(np.isin(np.arange(columns.size), own[rows]), message)
+    if index.min() >= 0 and "pd_horizon" in columns.values:
+        accuracy.warn("portfolio.pd_horizon changes nothing: every name's default probabilities have their own times.")
+    return index, scale.term_structures.take(used).followed_by(stated)
+
+
+def _coupons(columns: Columns, default: float | None) -> Array:
+    """A name's own coupon serves its upfronts or its spreads. The portfolio's serves upfronts only."""
+    coupons, upfronts = columns.numbers("coupon"), columns.has("upfronts")
+    if default is None:
+        columns.refuse(upfronts & np.isnan(coupons), "upfronts need their `coupon`. Add it.")
+    elif (lacking := upfronts & np.isnan(coupons)).any():
+        coupons[lacking] = default
+    else:
+        accuracy.warn(
+            "portfolio.coupon changes nothing: it is a default for names with `upfronts`, and none needs it. "
+            "If `spreads` are conventional spreads, give each name a `coupon` of its own."
+        )
+    if "coupon" in columns.values and not (columns.has("coupon") & (upfronts | columns.has("spreads"))).any():
+        accuracy.warn("The names' own `coupon` changes nothing: it serves only `upfronts` and `spreads`.")
+    return coupons
+
+
+def _curve_quotes(columns: Columns, names: Names, pds: Array, coupons: Array, settled: Array) -> CurveQuotes:
     quoted = np.any([columns.has(key) for key in ("spread", "spreads", "upfronts")], axis=0) & ~settled
-    columns.refuse(quoted & (lgds == 0), "with no loss at default, a spread says nothing. Give `hazard` or `pd`.")
-    columns.refuse(columns.has("upfronts") & ~columns.has("coupon"), "upfronts need their `coupon`. Add it.")
+    columns.refuse(quoted & (names.lgds == 0), "with no loss at default, a spread says nothing. Give `hazard` or `pd`.")
     with np.errstate(divide="ignore", over="ignore"):
         from_pds = np.abs(np.log1p(-pds)) / columns.numbers("pd_horizon", 1)
+    hazards = np.where(np.isnan(pds), columns.numbers("hazard"), from_pds)
     return CurveQuotes(
-        hazards=np.where(np.isnan(pds), columns.numbers("hazard"), from_pds),
+        hazards=np.where(names.term_structure >= 0, 0.0, hazards),
         flat_spreads=columns.numbers("spread"),
         spreads=columns.tables.get("spreads", {}),
         upfronts=columns.tables.get("upfronts", {}),
-        coupons=columns.numbers("coupon"),
+        coupons=coupons,
     )

@@ -1,8 +1,9 @@
 """The keys that describe a name."""
 
 import contextlib
+import datetime
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 
@@ -15,7 +16,7 @@ from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.interfaces.name_keys import declared_keys
 
 # Within each of these, a name's own key hides the portfolio's defaults for all of them.
-CURVE_KEYS = ("hazard", "pd", "spread", "spreads", "upfronts", "rating")
+CURVE_KEYS = ("hazard", "pd", "spread", "spreads", "upfronts", "rating", "pds")
 LOSS_KEYS = ("recovery", "lgd", "loss")
 LOADING_KEYS = ("loading", "correlation")
 ALTERNATIVES = (CURVE_KEYS, LOSS_KEYS, LOADING_KEYS)
@@ -32,6 +33,9 @@ class Name(Terms):
     """One name, or `count` identical ones. A key that is left out comes from the portfolio."""
 
     name: str | None = parameter(default=None, doc="Its label.")
+    borrower: str | None = parameter(
+        default=None, doc="Rows of one borrower default by one draw: those of equal PD together, and the riskier first."
+    )
     count: int | None = parameter(1, 1e15, default=None, doc="The number of identical copies; 1 by default.")
     notional: Number | None = parameter(0, 1e30, default=None, doc="The notional of each copy; 1 by default.")
     hazard: Number | None = parameter(0, default=None, doc="A constant default intensity.")
@@ -39,7 +43,12 @@ class Name(Terms):
     pd_horizon: Number | None = parameter(
         1e-6, 1000, default=None, doc="The horizon of `pd` or `rating` in years; 1 by default."
     )
-    rating: str | None = parameter(default=None, doc="A key of `portfolio.ratings`, which gives its `pd`.")
+    pds: Mapping[When, Number] | None = parameter(
+        0, 1, default=None, doc="Cumulative default probabilities by time, with constant hazards between."
+    )
+    rating: str | None = parameter(
+        default=None, doc="A rating of `portfolio.ratings` or `portfolio.transitions`, which gives its default curve."
+    )
     spread: Number | None = parameter(
         0, default=None, rate=True, doc="A flat spread: hazard = spread ÷ mean loss fraction."
     )
@@ -49,10 +58,28 @@ class Name(Terms):
     upfronts: Mapping[When, Number] | None = parameter(
         -1, 1, default=None, doc="Clean upfronts at `coupon` by tenor or maturity date, to bootstrap."
     )
-    coupon: Number | None = parameter(0, default=None, rate=True, doc="The running coupon of `upfronts`.")
+    coupon: Number | None = parameter(
+        0,
+        default=None,
+        rate=True,
+        doc="The running coupon of `upfronts`. A name's own makes its `spreads` conventional.",
+    )
     recovery: Number | None = parameter(0, 1, default=None, doc="A constant recovery.")
     lgd: Number | None = parameter(0, 1, default=None, doc="A constant loss, as a fraction of notional.")
+    lgd_std: Number | None = parameter(
+        0, 0.5, default=None, doc="The deviation of a Beta law of the loss, whose mean is `lgd` or 1 − `recovery`."
+    )
+    lgd_loading: Number | None = parameter(
+        -0.95,
+        0.95,
+        default=None,
+        doc="The Gaussian loading of that Beta law on the factor: above 0, bad years lose more.",
+    )
     loss: LossLaw | None = parameter(default=None, doc="A loss law.")
+    maturity: When | None = parameter(default=None, doc="When the loan ends. A later default loses nothing.")
+    amortization: Literal["bullet", "linear"] | None = parameter(
+        default=None, doc="Whether the balance stays until `maturity`, which is the default, or falls evenly to 0."
+    )
     copula: Copula | Sequence[Copula] | None = parameter(
         default=None, doc="Its own link, in place of the model's; in a vine, a list with one for each factor."
     )
@@ -60,9 +87,13 @@ class Name(Terms):
     correlation: Number | None = parameter(0, 1, default=None, doc="The square of its own loading.")
     sector: str | None = parameter(default=None, doc="Its sector factor.")
     group: str | Sequence[str] | None = parameter(default=None, doc="Its pool inside a CDO-squared, or a list of them.")
+    tags: Mapping[str, str] | None = parameter(
+        default=None, doc='Labels to sum and stress by, like { country = "DE" }. They do not affect the model.'
+    )
     defaulted: bool | None = parameter(
         default=None, doc="True if it has defaulted and been settled, at its `recovery`."
     )
+    default_date: datetime.date | None = parameter(default=None, doc="When a `defaulted` name defaulted.")
     plugin_keys: Mapping[str, Any] | None = parameter(
         default=None,
         doc="The keys that plugins add, in a table that type checkers accept. Each may also stand beside the others.",

@@ -1,22 +1,27 @@
 """A portfolio, as a spec or a program describes it."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, ParamSpec
 
 import attrs
 
 from lossgrid.core import accuracy, limits
-from lossgrid.core.errors import LossgridError, inside, suggestion
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import Number, Terms, When, parameter
 from lossgrid.core.parameters.convert import keys_of
+from lossgrid.interfaces.names import Names
 from lossgrid.io.readers import TableSource
 from lossgrid.market import HazardCurves, Market, match_index
-from lossgrid.portfolio import columns
+from lossgrid.portfolio import columns, reading
 from lossgrid.portfolio.adjustment import Adjustment
 from lossgrid.portfolio.curve_quotes import ExpectedLosses, correction
 from lossgrid.portfolio.holdings import Holdings, holdings
 from lossgrid.portfolio.name import Name
+from lossgrid.portfolio.ratings import MasterScale, RatingScale, Transitions
+
+_Keys = ParamSpec("_Keys")
 
 
 @attrs.frozen(kw_only=True)
@@ -47,10 +52,18 @@ class IndexQuotes(Terms):
 class Portfolio(TableSource, Name):
     """Names from `size`, `names`, a `file` or a `frame`. A name's key set here is the default for all."""
 
+    row_limit: ClassVar[limits.Limit | None] = limits.ROWS
+
     size: int | None = parameter(1, 1e15, default=None, doc="A number of identical names.")
     names: Sequence[Name] | None = parameter(default=None, doc="A list of names.")
     ignore: Sequence[str] = parameter(default=(), doc="Keys not to read from the file, though it has their headers.")
-    ratings: Mapping[str, Number] | None = parameter(0, 1, default=None, doc="The `pd` of each rating.")
+    add: Sequence[Name] = parameter(default=(), doc="More names, which follow the others and take the same defaults.")
+    ratings: Mapping[str, Number | Mapping[When, Number]] | MasterScale | None = parameter(
+        0, 1, default=None, doc="The `pd` or `pds` of each rating, or a table with the `file` that holds them."
+    )
+    transitions: Transitions | None = parameter(
+        default=None, doc="A one-year transition matrix. Without `ratings`, it gives each rating its `pds`."
+    )
     loss_unit: Number | None = parameter(
         1e-30, 1e30, default=None, doc="The grid's mesh in currency; by default the losses' common divisor."
     )
@@ -63,27 +76,29 @@ class Portfolio(TableSource, Name):
 
     def __attrs_post_init__(self) -> None:
         Name.__attrs_post_init__(self)
-        source = self.one_of("size", "names", "file", "frame")
-        from_table = source in ("file", "frame")
+        from_table = self.one_of("size", "names", "file", "frame") in ("file", "frame")
         with accuracy.collecting() as found:
-            rows = self._table_rows() if from_table else self._listed_rows()
-            limits.ROWS.check(rows.size)
-            for key in rows.fill(self):
-                accuracy.warn(f"portfolio.{key} changes nothing: it is a default, and every name has its own.")
+            rows = self._rows(from_table)
+            scale, last_time = self._rating_scale(rows)
             for index, adjustment in enumerate(self.adjust):
                 with inside(f"adjust.{index}"):
-                    adjustment.apply(rows, self.ratings or {})
-        object.__setattr__(self, "holdings", holdings(rows, self.ratings, from_table))
-        object.__setattr__(self, "notes", accuracy.merged(found).warnings)
+                    adjustment.apply(rows, scale)
+            made = holdings(rows, scale, self.coupon, from_table)
+        object.__setattr__(self, "holdings", made if last_time is None else attrs.evolve(made, last_time=last_time))
+        notes = (*(self.transitions.notes if self.transitions else ()), *accuracy.merged(found).warnings)
+        object.__setattr__(self, "notes", notes)
 
     def __repr__(self) -> str:
         names = self.holdings.names
         return f"<Portfolio: {names.counts.sum():,} live names, notional {self.total_notional:,.10g}>"
 
     @classmethod
-    def homogeneous(cls, size: int, **keys: Any) -> "Portfolio":
+    def homogeneous(
+        cls: Callable[_Keys, "Portfolio"], size: int, *args: _Keys.args, **keys: _Keys.kwargs
+    ) -> "Portfolio":
         """`size` identical names."""
-        return cls(size=size, **keys)
+        keys["size"] = size
+        return cls(*args, **keys)
 
     @property
     def total_notional(self) -> float:
@@ -105,6 +120,20 @@ class Portfolio(TableSource, Name):
         """What they recovered, in currency."""
         return self.holdings.settled_recovery
 
+    @property
+    def settled_names(self) -> Names:
+        """Their rows."""
+        return self.holdings.settled
+
+    @property
+    def default_dates(self) -> Array:
+        """The `default_date` of each of those rows, or None."""
+        return self.holdings.default_dates
+
+    def select(self, notionals: Mapping[str, float], index: IndexQuotes | None = None) -> "Portfolio":
+        """A pool of some of these names, live or settled, each with the notional given, and matched to `index`."""
+        return self.patched(holdings=self.holdings.selected(notionals), index=index, loss_unit=None)
+
     def _with(self, **fields: Any) -> "Portfolio":
         return self.patched(**fields)
 
@@ -114,6 +143,20 @@ class Portfolio(TableSource, Name):
         for key, value in fields.items():
             object.__setattr__(other, key, value)
         return other
+
+    def _rows(self, from_table: bool) -> columns.Columns:
+        """The names as columns, with the portfolio's defaults filled in."""
+        if from_table:
+            rows = reading.from_table(self, self, self.ignore, bool(self.ratings or self.transitions))
+        else:
+            rows = self._listed_rows()
+        if self.add:
+            rows = rows.followed_by(_from_list("add", self.add))
+        limits.ROWS.check(rows.size)
+        # The coupon is left out: a name's own means more than the default does.
+        for key in rows.fill({key: value for key, value in self.stated().items() if key != "coupon"}):
+            accuracy.warn(f"portfolio.{key} changes nothing: it is a default, and every name has its own.")
+        return rows
 
     def _listed_rows(self) -> columns.Columns:
         for key in (*keys_of(TableSource), "ignore"):
@@ -126,22 +169,21 @@ class Portfolio(TableSource, Name):
             return columns.from_list([Name(count=self.size)], lambda row: "")
         if not self.names:
             raise LossgridError("the list is empty. Give at least one name.", "names")
-        names = self.names
-        return columns.from_list(
-            names, lambda row: f"names.{row}" + (f" ({names[row].name})" if names[row].name else "")
-        )
+        return _from_list("names", self.names)
 
-    def _table_rows(self) -> columns.Columns:
-        readable = (*columns.TEXTS, *columns.NUMBERS, "spreads")
-        for key in self.ignore:
-            if key not in readable:
-                raise LossgridError(f"{key!r} is not read from files. {suggestion(key, readable)}", "ignore")
-        return columns.from_table(self, self, self.ignore if self.ratings else (*self.ignore, "rating"))
+    def _rating_scale(self, rows: columns.Columns) -> tuple[RatingScale, float | None]:
+        """The ratings' default probabilities; and the last year that they cover, if the matrix gives them."""
+        if self.ratings or self.transitions is None:
+            with inside("ratings"):
+                entries = self.ratings.pds() if isinstance(self.ratings, MasterScale) else self.ratings
+            return (RatingScale.of(entries) if entries else _NO_RATINGS), None
+        years = self.transitions.years_for(rows.size)
+        return RatingScale.of(self.transitions.pds(years)), years
 
     def fitted_curves(self, market: Market, expected: ExpectedLosses | None) -> HazardCurves:
         """The live names' default curves, matched to the index if it is quoted."""
         names, index = self.holdings.names, self.index
-        curves = self.holdings.quotes.curves(names, market, self.floor_hazards, expected)
+        curves = self.holdings.curves(market, self.floor_hazards, expected)
         if index is None:
             return curves
         with inside("index"):
@@ -156,3 +198,10 @@ class Portfolio(TableSource, Name):
                 loss_correction=correction(expected, names),
                 quoted_recovery=index.recovery,
             )
+
+
+_NO_RATINGS = RatingScale.of({})
+
+
+def _from_list(key: str, names: Sequence[Name]) -> columns.Columns:
+    return columns.from_list(names, lambda row: f"{key}.{row}" + (f" ({names[row].name})" if names[row].name else ""))

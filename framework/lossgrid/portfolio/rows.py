@@ -27,7 +27,7 @@ def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
 
 def indexed(cells: Array) -> tuple[Array, tuple[Any, ...]]:
     """Each cell's index into the distinct values, which come in order of first appearance. None gets -1."""
-    listed = cells.tolist()
+    listed = (cells if cells.dtype == object else np.where(np.isnan(cells), np.array(None), cells)).tolist()
     values = tuple(value for value in dict.fromkeys(listed) if value is not None)
     places = dict(zip(values, range(len(values)), strict=True)) | {None: -1}
     return np.fromiter(map(places.__getitem__, listed), np.int64, len(listed)), values

@@ -10,7 +10,7 @@ from lossgrid.core.arrays import Array
 from lossgrid.interfaces.loss_law import LossLaw, depends_on_factor, mean_pmf
 from lossgrid.interfaces.names import Names
 from lossgrid.portfolio import grid
-from lossgrid.portfolio.rows import distinct_rows
+from lossgrid.portfolio.rows import distinct_rows, sortable
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -46,6 +46,11 @@ class Steps:
     varying: tuple[Varying, ...] = ()
     #: The variance, in currency, that splitting between grid points adds to one default of each row.
     rounding: Array
+
+    @property
+    def varies(self) -> bool:
+        """Whether the atoms' probabilities, given a default, differ between factor nodes."""
+        return bool(self.varying)
 
     @functools.cached_property
     def largest(self) -> Array:
@@ -115,7 +120,7 @@ def on_grid(names: Names, unit: float, recovered: bool) -> Steps:
     for rows, law, amounts in _amounts(names, recovered):
         varies = law is not None and (law.ranked or depends_on_factor(law))
         # Conditional probabilities differ by sector, and under a ranked law by name.
-        alike = (rows if law and law.ranked else names.sector[rows]) if varies else np.zeros(len(rows))
+        alike = (rows if law and law.ranked else state_kinds(names.take(rows))) if varies else np.zeros(len(rows))
         first, index = distinct_rows([alike, amounts[:, 0], amounts[:, -1]])
         lower, upper_share = grid.split(amounts[first], unit)
         pmf = np.ones(1) if law is None else mean_pmf(law)
@@ -154,6 +159,13 @@ def on_grid(names: Names, unit: float, recovered: bool) -> Steps:
         varying=tuple(varying),
         rounding=rounding,
     )
+
+
+def state_kinds(names: Names) -> Array:
+    """A number for each row, equal for rows whose loss laws see the same factor under any structure."""
+    if not names.plugin_columns:
+        return names.sector
+    return distinct_rows([names.sector, *sortable({"loadings": names.loadings, "keys": names.plugin_columns})])[1]
 
 
 def _amounts(names: Names, recovered: bool) -> Iterator[tuple[Array, LossLaw | None, Array]]:

@@ -52,6 +52,16 @@ class Cohort:
     #: The losses that a basket pays, when `steps` count defaults.
     payout: Steps | None = None
 
+    @property
+    def loan_rows(self) -> Array:
+        """The places of this cohort's loans among the request's. Effects come in this order."""
+        return self.rows
+
+    @property
+    def loan_sizes(self) -> Array:
+        """The most steps that each of those loans can lose."""
+        return self.steps.largest
+
     def factors(self, v: Sequence[Array]) -> tuple[Array, ...]:
         return (*self.pinned, *(v if self.picks is None else [v[index] for index in self.picks]))
 

@@ -38,6 +38,10 @@ class Request:
     evidence: Evidence | None = None
     #: The quantile of the first factor, if it is fixed.
     factor: float | None = None
+    #: Whether the structure has had some named factors fixed.
+    fixed: bool = False
+    #: The confidence levels at which VaR and ES will be read, so that accuracy can be spent there.
+    levels: tuple[float, ...] = ()
     of: Quantity
     #: ``[1 or groups, cases]``.
     times: Array
@@ -50,7 +54,7 @@ class Request:
 
     @property
     def conditioned(self) -> bool:
-        return self.evidence is not None or self.factor is not None
+        return self.evidence is not None or self.factor is not None or self.fixed
 
     @property
     def pinned(self) -> tuple[Array, ...]:
@@ -60,6 +64,28 @@ class Request:
     def u(self) -> Array:
         limits.WORKING_NUMBERS.check(4 * len(self.grouped.names) * self.times.shape[1])
         return self.grouped.curves.default_probability(self.times if len(self.times) > 1 else self.times[0])
+
+    @property
+    def loan_counts(self) -> Array:
+        """Contributions come for one loan of each group of identical loans. These are the groups' sizes."""
+        return self.grouped.names.counts
+
+    @property
+    def loan_count(self) -> int:
+        return len(self.loan_counts)
+
+    def loan_means(self) -> Array | None:
+        """What one loan of each of those groups adds on average, ``[groups, dates]``, if that is known in advance."""
+        names = self.grouped.names
+        if self.conditioned or (self.of != "count" and names.loss_depends_on_factor):
+            return None
+        fractions = names.lgds if self.of == "loss" else 1 - names.lgds
+        return self.u if self.of == "count" else (names.notionals * fractions)[:, None] * self.u
+
+    @property
+    def offset(self) -> float:
+        """The loss when the total on the grid is 0. It is negative where names can gain."""
+        return 0.0
 
     @functools.cached_property
     def steps(self) -> Steps:
