@@ -10,8 +10,8 @@ import attrs
 from lossgrid.core.errors import LossgridError, shown, suggestion
 from lossgrid.io import plots
 from lossgrid.io.table import Table
+from lossgrid.io.writers.files import write_atomically
 from lossgrid.model.model import Model
-from lossgrid.numerics.execution.store import write_atomically
 from lossgrid.spec.figures import RunFigures
 from lossgrid.spec.report import formats, layout, values  # noqa: F401 (values registers the displays)
 from lossgrid.spec.saving import save_spec

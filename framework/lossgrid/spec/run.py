@@ -14,11 +14,10 @@ from lossgrid.core.errors import LossgridError, shown
 from lossgrid.core.parameters import Terms, parameter
 from lossgrid.core.parameters.convert import Context, build, keys_of, unknown_key
 from lossgrid.core.parameters.values import FrozenDict
-from lossgrid.numerics.execution.runner import Progress, Runner
-from lossgrid.numerics.execution.store import Store
-from lossgrid.numerics.execution.workers import node_blocks_on
+from lossgrid.core.snapshot import Snapshot
+from lossgrid.numerics.execution.workers import Progress, node_blocks_on
+from lossgrid.spec.long_run import long_run, reading_files
 from lossgrid.spec.results import Results
-from lossgrid.spec.stamp import stamp
 from lossgrid.spec.text import check_nesting, read_spec
 from lossgrid.studies import hints, paths
 from lossgrid.studies.calibration.history import History
@@ -54,6 +53,8 @@ class Spec:
     #: If there is a plan, this holds the first guess of each free key.
     _deal: Deal
     _plan: FitPlan | None
+    _files: Snapshot
+    _warnings: tuple[str, ...]
 
     def run(
         self,
@@ -65,15 +66,12 @@ class Spec:
         """Calibrate, price, analyse and stress.
 
         Scenarios, histories and the factor nodes of a large book run on `executor`. Finished pieces are kept
-        in the folder `resume` until the run ends, so that the same run can pick them up after an interruption.
+        inside the folder `resume` until the run ends, so that the same run can pick them up after an interruption.
         `progress` is called with a job's name, its finished pieces and their total.
         """
-        if not isinstance(executor, Executor) and executor not in ("threads", "processes"):
-            raise LossgridError(f'{shown(executor)} is not an Executor, "threads" or "processes".', "executor")
-        store = None if resume is None else Store(Path(resume, stamp(self._tree, self._folder)))
-        runner = Runner(executor=executor, store=store, progress=progress)
         tree, deal = self._tree, self._deal
-        with accuracy.collecting() as found:
+        running = long_run(self._tree, self._folder, self._files, executor, resume, progress)
+        with accuracy.collecting() as found, running as runner:
             figures: dict[str, Any] = {}
             if self._plan:
                 figures, fitted, deal = self._plan.run(runner)
@@ -84,8 +82,6 @@ class Spec:
             if self._studies.scenarios:
                 stresses = Stresses(self._studies.scenarios, deal_tables(tree), self._folder, deal)
                 figures["scenarios"] = stresses.run(figures, accuracy.merged(found).warnings, runner)
-        if store:
-            store.clear()
         return Results(**figures, diagnostics=accuracy.merged(found), spec=tree, folder=self._folder, deal=deal)
 
 
@@ -119,7 +115,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[st
         raise unknown_key(key, known, hints.home_of(key, Deal))
     check_outline(tree)
 
-    with accuracy.collecting():  # Any warnings come again with the results.
+    with accuracy.collecting() as found, reading_files(tree, folder) as files:
         studies = build(Studies, {key: tree[key] for key in keys_of(Studies) if key in tree}, Context(folder))
         tables = deal_tables(tree)
         if plan := FitPlan.of(tables, studies.calibration, studies.history, folder):
@@ -128,4 +124,9 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[st
             deal = Deal.of(tables, folder)
             deal.check()
         Stresses(studies.scenarios, tables, folder, deal).check()
-    return Spec(tree, folder, studies, deal, plan)
+    return Spec(tree, folder, studies, deal, plan, files, accuracy.merged(found).warnings)
+
+
+def loaded_parts(spec: Spec) -> tuple[Deal, list[Path], tuple[str, ...]]:
+    """A spec's deal, the data files that it names, and the warnings that loading it gave."""
+    return spec._deal, list(spec._files.named), spec._warnings

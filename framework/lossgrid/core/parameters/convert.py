@@ -14,6 +14,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from lossgrid.core import snapshot
 from lossgrid.core.errors import LossgridError, choose_from, shown, suggestion
 from lossgrid.core.parameters.declaration import Domain, domain_of
 from lossgrid.core.parameters.values import FrozenDict, When, as_date, as_number, as_when
@@ -276,7 +277,7 @@ def _function(value: Any) -> Any:
 def _path(value: Any, context: Context) -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise LossgridError(f'{shown(value)} is not a path. Write it like "names.csv".')
-    return Path(value) if context.folder is None else context.folder / value
+    return snapshot.named_path(value, context.folder)
 
 
 def _float(value: Any, domain: Domain) -> float:
