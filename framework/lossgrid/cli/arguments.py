@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lossgrid.core.errors import LossgridError, shown
+from lossgrid.io.writers.files import open_descriptor
 
 _PAGES = (".html", ".htm")
 _NEVER_WRITTEN = (".xlsx", ".xls", ".ods", ".pdf", ".docx", ".png", ".parquet")
@@ -45,7 +46,7 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) ->
         try:
             if real.is_dir():
                 raise LossgridError(f"{path} is a folder. Give a file's name.", option)
-            if path.exists() and not path.is_file():
+            if open_descriptor(path) is not None or (path.exists() and not path.is_file()):
                 continue  # A pipe or a device.
             if str(real) in taken:
                 raise LossgridError(f"{path} is {taken[str(real)]}. Choose another name.", option)

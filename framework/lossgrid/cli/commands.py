@@ -4,10 +4,11 @@ import atexit
 import functools
 import gc
 import json
+import os
 import shlex
 import textwrap
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +21,16 @@ from lossgrid.core.parameters.convert import keys_of
 from lossgrid.io.units import printable
 from lossgrid.io.writers.files import write_atomically
 from lossgrid.numerics.execution.cluster import dask_executor
+from lossgrid.numerics.execution.store import keeping_pieces
 from lossgrid.spec import vocabulary
+from lossgrid.spec.long_run import refusing_when_memory_ends
 from lossgrid.spec.report import formats
 from lossgrid.spec.results import Results
-from lossgrid.spec.run import load
-from lossgrid.spec.text import named_files
+from lossgrid.spec.run import load, loaded_parts
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _FILE = click.Path(path_type=Path, readable=False)
+_PIECES = "lossgrid.pieces"
 _SUFFIXES = {".json": "json", ".csv": "csv"}
 
 _spec_argument = click.argument("path", metavar="SPEC", type=_FILE)
@@ -47,11 +50,17 @@ class _Commands(click.Group):
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
         try:
-            with console.announcing():
+            with console.noting_ctrl_c(), console.announcing(), refusing_when_memory_ends():
                 return super().invoke(ctx)
         except LossgridError as error:
             console.say(str(error), "Error", "red")
-            ctx.exit(BAD_INPUT)
+            status = BAD_INPUT
+        except KeyboardInterrupt:
+            console.say("\nInterrupted.")
+            status = INTERRUPTED
+        if (pieces := ctx.meta.get(_PIECES)) and os.path.isdir(pieces):
+            console.say(f"What is finished is kept in {pieces}. Run the same command to resume.")
+        ctx.exit(status)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -87,30 +96,56 @@ def run(
 ) -> None:
     """Calibrate, price and analyse a spec."""
     output = None if output == Path("-") else output
-    saved = path.parent / f"{path.name}.progress"
-    try:
-        spec = load(path, arguments.changes(settings))
-        inputs = [path, *(path.parent / file for file in named_files(spec._tree))]
-        arguments.check_outputs({"--output": output, "--report": report, "--save-spec": save_spec}, inputs)
-        arguments.check_suffixes(output, report, save_spec)
+    spec = load(path, arguments.changes(settings))
+    _, files, _ = loaded_parts(spec)
+    arguments.check_outputs({"--output": output, "--report": report, "--save-spec": save_spec}, [path, *files])
+    arguments.check_suffixes(output, report, save_spec)
+    form = form or _SUFFIXES.get(output.suffix.lower() if output else "", "table")
+    with _pieces_beside(path) as pieces:
         with ExitStack() as stack:
             executor: Any = stack.enter_context(dask_executor(scheduler)) if scheduler else "processes"
             progress = stack.enter_context(closing(console.Progress()))
-            results = spec.run(executor=executor, resume=saved, progress=progress)
-    except KeyboardInterrupt:
-        console.say("\nInterrupted." + (" Run the same command to resume." if saved.exists() else ""))
-        raise SystemExit(INTERRUPTED) from None
-    with suppress(OSError):
-        saved.rmdir()
+            results = spec.run(executor=executor, resume=pieces, progress=progress)
+        _write_results(results, form, output, report, save_spec)
+
+
+@contextmanager
+def _pieces_beside(spec: Path) -> Iterator[Path]:
+    """The folder for a run's finished pieces. They stay there until the block has written every output."""
+    folder = click.get_current_context().meta[_PIECES] = spec.parent / f"{spec.name}.progress"
+    with keeping_pieces():
+        yield folder
+    with suppress(OSError):  # It is a link, or holds the pieces of a run with other settings.
+        folder.rmdir()
+
+
+def _write_results(
+    results: Results, form: str, output: Path | None, report: Path | None, save_spec: Path | None
+) -> None:
+    """One output that cannot be written does not stop the others."""
+    failures = []
+
+    @contextmanager
+    def going_on() -> Iterator[None]:
+        try:
+            yield
+        except LossgridError as error:
+            failures.append(str(error))
+
     try:
-        _deliver(results, form or _SUFFIXES.get(output.suffix.lower() if output else "", "table"), output)
+        with going_on():
+            _deliver(results, form, output)
     finally:
         for warning in results.diagnostics.warnings:
             console.say(warning, "Warning", "yellow")
     if save_spec:
-        _write(save_spec, "--save-spec", results.save_spec)
+        with going_on():
+            _write(save_spec, "--save-spec", results.save_spec)
     if report:
-        _write(report, "--report", lambda path: write_atomically(path, formats.as_page(results).encode()))
+        with going_on():
+            _write(report, "--report", lambda path: write_atomically(path, formats.as_page(results).encode()))
+    if failures:
+        raise LossgridError("\n".join(failures))
 
 
 def _deliver(results: Results, form: str, output: Path | None) -> None:
@@ -123,8 +158,8 @@ def _deliver(results: Results, form: str, output: Path | None) -> None:
     if output:
         _write(output, "--output", lambda path: write_atomically(path, text.encode()))
     else:
-        console.show(text)
-    if not (results.products or results.analyses or results.history):
+        console.show(text, is_data=form != "table")
+    if not (results.products or results.analyses or results.history or results.calibration):
         console.say("The spec asks for nothing. Add a table such as [products.NAME] or [analyses.NAME].")
 
 
@@ -141,7 +176,7 @@ def _write(path: Path, option: str, write: Callable[[Path], object]) -> None:
 @_set_option
 def check(path: Path, settings: tuple[str, ...]) -> None:
     """Validate a spec and its files, without computing."""
-    deal = load(path, arguments.changes(settings))._deal
+    deal, _, warnings = loaded_parts(load(path, arguments.changes(settings)))
     counts = {
         ("name", "names"): int(deal.built.names.counts.sum()),
         ("product", "products"): len(deal.products),
@@ -149,8 +184,8 @@ def check(path: Path, settings: tuple[str, ...]) -> None:
     }
     held = ", ".join(f"{count:,} {words[count != 1]}" for words, count in counts.items())
     console.show(printable(f"{path} is valid: {held}."))
-    for note in deal.portfolio.notes:
-        console.say(note, "Warning", "yellow")
+    for warning in dict.fromkeys((*deal.portfolio.notes, *warnings)):
+        console.say(warning, "Warning", "yellow")
 
 
 @main.command()

@@ -2,7 +2,9 @@
 
 import logging
 import shutil
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
@@ -26,11 +28,12 @@ def bold(text: str) -> str:
     return click.style(text, bold=True)
 
 
-def show(text: str) -> None:
-    """Write results. A character that the terminal's encoding lacks is spelt out."""
+def show(text: str, *, is_data: bool = False) -> None:
+    """Write results. Data is UTF-8, as in a file. In text, a character that the terminal lacks is spelt out."""
     encoding = sys.stdout.encoding or "utf-8"
     try:
-        click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=not text.endswith("\n"))
+        written = text.encode() if is_data else text.encode(encoding, "backslashreplace").decode(encoding)
+        click.echo(written, nl=not text.endswith("\n"))
     except BrokenPipeError:
         raise  # The reader has had enough, and click leaves quietly.
     except OSError as error:
@@ -61,6 +64,28 @@ def announcing() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+@contextmanager
+def noting_ctrl_c() -> Iterator[None]:
+    """End in KeyboardInterrupt after Ctrl-C, even if a library swallowed it or turned it into another error."""
+    pressed = []
+
+    def note(number: int, frame: Any) -> None:
+        pressed.append(number)
+        raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt
 
 
 class Progress:

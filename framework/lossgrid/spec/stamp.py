@@ -18,7 +18,6 @@ from typing import Any
 
 from lossgrid.core import registry
 from lossgrid.core.snapshot import Snapshot
-from lossgrid.spec.text import named_files
 
 _IMPORT = re.compile(rb"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re.MULTILINE)
 _LIBRARY_FOLDERS = frozenset({"site-packages", "dist-packages"})
@@ -26,10 +25,8 @@ _LARGEST_HASHED = 2**24
 _STARTED, _THIS_PROCESS = time.time(), uuid.uuid4().bytes
 
 
-def stamp(tree: Mapping[str, Any], files: Any) -> str:
+def stamp(tree: Mapping[str, Any], files: Snapshot) -> str:
     """It covers the spec, its files, and the code of lossgrid, of every plugin and of what they import."""
-    if not isinstance(files, Snapshot):
-        files = Snapshot(named=dict.fromkeys((files or Path()) / file for file in named_files(tree)))
     entries = registry.installed().entries()
     plugins = {_top_level(entry.cls) for entry in entries}
     plugins |= {point.module.partition(".")[0] for point in metadata.entry_points(group="lossgrid")}

@@ -11,12 +11,12 @@ from lossgrid.io.readers.grid import Body
 from lossgrid.io.readers.selection import Found
 
 
-def blank_rows(body: Body, found: Sequence[Found], *, in_frame: bool) -> Array:
+def blank_rows(body: Body, found: Sequence[Found]) -> Array:
     """Which rows to skip."""
     if all(entry.column.required and entry.column.blank_ok for entry in found):
         return np.zeros(len(body.row_numbers), dtype=bool)  # The caller counts the blanks itself.
     blank = _blank_in(body, [entry.position for entry in found])
-    if in_frame:
+    if body.is_frame:
         # A file's empty line means nothing, but a frame's empty row is a row of defaults.
         return blank & ~_blank_in(body, range(len(body.headers))) if blank.any() else blank
     if slipped := list(body.misaligned):

@@ -9,6 +9,7 @@ from lossgrid.core.parameters.values import When, as_when
 from lossgrid.io.readers.cells import has_no_value, object_array, texts_of
 from lossgrid.io.readers.faults import Cause
 from lossgrid.io.readers.tenors import tenor_in
+from lossgrid.io.readers.texts import spreadsheet_fault
 
 _MONTH_NAMES = (
     "january januar janvier",
@@ -48,7 +49,7 @@ def read_times(cells: Array, order: str | None, *, dates_only: bool) -> tuple[Ar
         elif has_no_value(text):
             found[text] = None
         else:
-            found[text] = _not_a_date(text) if dates_only else _tenor_or_years(text)
+            found[text] = spreadsheet_fault(text) or (_not_a_date(text) if dates_only else _tenor_or_years(text))
     values = [found[text] for text in texts]
     causes = {index: value for index, value in enumerate(values) if isinstance(value, Cause)}
     array = object_array(values)

@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, shown
 from lossgrid.io.readers.cells import object_array, text_of
+from lossgrid.io.readers.grid import Body
 
 _ACCEPTED = "Give a pandas or Polars frame, a structured or 2-D array, or a mapping of names to arrays."
 
@@ -34,6 +35,14 @@ class Frame:
     def __repr__(self) -> str:
         return f"<frame of {len(self):,} rows and {len(self.columns)} columns>"
 
+    def body(self) -> Body:
+        return frame_body("the frame", self.headers, len(self), self.columns.__getitem__)
+
+
+def frame_body(where: str, headers: Sequence[str], rows: int, column: Callable[[int], Array]) -> Body:
+    numbers = np.arange(1, rows + 1)
+    return Body(where=where, headers=headers, row_numbers=numbers, column=column, usual_mark=".", is_frame=True)
+
 
 def as_frame(given: Any) -> Frame | None:
     if given is None or isinstance(given, Frame):
@@ -41,7 +50,7 @@ def as_frame(given: Any) -> Frame | None:
     try:
         named, index = _named_columns(given), _index_columns(given)
         headers = tuple(text_of(name) for name, _ in named + index)
-        columns = tuple(_copied(name, values) for name, values in named + index)
+        columns = tuple(column_array(name, values) for name, values in named + index)
     except LossgridError as error:
         raise error.under("frame") from None
     except (TypeError, ValueError, OverflowError) as error:
@@ -92,7 +101,8 @@ def _index_columns(given: Any) -> list[tuple[Any, Any]]:
     ]
 
 
-def _copied(name: Any, values: Any) -> Array:
+def column_array(name: Any, values: Any) -> Array:
+    """A copy of a column: as numbers if it has a numeric type, and else as plain Python values."""
     if isinstance(values, np.ma.MaskedArray):
         values = values.tolist()
     if isinstance(values, list | tuple | range):

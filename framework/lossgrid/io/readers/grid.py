@@ -83,6 +83,8 @@ class Body:
     column: Callable[[int], Array]
     #: The decimal mark if no cell shows one.
     usual_mark: str | None
+    #: Whether the rows came as columns of equal length, from a frame or Parquet, rather than as lines or a sheet.
+    is_frame: bool = False
     #: Rows whose cells may have slipped into the wrong columns, by row index.
     misaligned: dict[int, Cause] = attrs.Factory(dict)
     #: How many cells each row has, if rows can differ.
@@ -104,10 +106,13 @@ class Body:
         )
 
     def rows_named(self, chosen: Array) -> str:
-        """Some rows as a message names them: ``loans.csv, rows 3, 4, 9 and 12 more``."""
-        numbers = self.row_numbers[chosen]
-        more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
-        return f"{self.where}, row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:3]))}{more}"
+        return rows_named(self.where, self.row_numbers[chosen])
 
     def column_name(self, position: int) -> str:
         return " ".join(self.headers[position][:80].split()) or str(position + 1)
+
+
+def rows_named(where: str, numbers: Array) -> str:
+    """Some rows as a message names them: ``loans.csv, rows 3, 4, 9 and 12 more``."""
+    more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
+    return f"{where}, row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:3]))}{more}"

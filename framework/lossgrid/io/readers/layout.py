@@ -9,7 +9,7 @@ from lossgrid.core.accuracy import warn
 from lossgrid.core.errors import LossgridError
 from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
 from lossgrid.io.readers.faults import Cause
-from lossgrid.io.readers.grid import Body, Grid
+from lossgrid.io.readers.grid import Body, Grid, rows_named
 from lossgrid.io.readers.headers import is_value
 from lossgrid.io.readers.merged_cells import MergedCells
 from lossgrid.io.readers.selection import Selection
@@ -22,7 +22,7 @@ _FIX = "Set `header_row` to the headers' row number, or to 0 if there are none."
 
 
 def body_of(grid: Grid, where: str, selection: Selection, header_row: int | None) -> Body:
-    grid = without_blanks_and_notes(grid)
+    all_rows, grid = grid.row_numbers, without_blanks_and_notes(grid)
     if not len(grid):
         raise LossgridError(f"{where} is empty.")
     header = _find_header(grid, where, selection) if header_row is None else _given(grid, where, header_row)
@@ -36,6 +36,8 @@ def body_of(grid: Grid, where: str, selection: Selection, header_row: int | None
     # A sheet's row may end at its last filled cell, and the columns beyond it are there all the same.
     padding = [""] * (int(grid.widths.max()) - len(headers.full)) if is_sheet else []
     merged = MergedCells.in_rows(data, below=0 if header is None else grid.row_numbers[headers.last_row])
+    if merged.fills and len(empty := merged.covered(np.setdiff1d(all_rows, grid.row_numbers))):
+        warn(f"{rows_named(where, empty)}: taken as part of the row above, having no cell that is not merged with it.")
     return Body(
         where=where,
         headers=headers.full + padding,

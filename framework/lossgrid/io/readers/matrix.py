@@ -10,7 +10,6 @@ from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
 from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.decimal_marks import decimal_mark
 from lossgrid.io.readers.faults import Cause, Fault, refuse
-from lossgrid.io.readers.frames import Frame
 from lossgrid.io.readers.grid import Body, Grid
 from lossgrid.io.readers.layout import without_blanks_and_notes
 from lossgrid.io.readers.numbers import read_numbers
@@ -50,9 +49,9 @@ def matrix_of_grid(grid: Grid, where: str, header_row: int | None, decimal: str 
     return _matrix(body, used, decimal, square, labelled=False)
 
 
-def matrix_of_frame(frame: Frame, body: Body, decimal: str | None, square: bool) -> Matrix:
-    count = len(frame.columns) - frame.index_columns
-    index = [count] if frame.index_columns else []
+def matrix_of_frame(body: Body, index_columns: int, decimal: str | None, square: bool) -> Matrix:
+    count = len(body.headers) - index_columns
+    index = [count] if index_columns else []
     return _matrix(body, [*index, *range(count)], decimal, square, labelled=bool(index))
 
 

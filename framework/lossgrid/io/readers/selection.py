@@ -68,7 +68,8 @@ class Selection:
         #: Headers that the user named, so the table must have a header row.
         self.named = [choice for choice in self.chosen.values() if isinstance(choice, str)]
         self.named += [name for name in filters if not name.isdecimal() and name not in self.chosen]
-        unasked = [key for key, column in self.wanted.items() if not column.named_only]
+        by_header = {key for key, choice in self.chosen.items() if isinstance(choice, str)}
+        unasked = [key for key, column in self.wanted.items() if not column.named_only and key not in by_header]
         self._stems = {stem(name) for name in [*self.named, *unasked]}
 
     @property

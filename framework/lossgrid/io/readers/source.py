@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -11,25 +12,27 @@ import numpy as np
 from lossgrid.core import snapshot
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside
+from lossgrid.core.limits import Limit
 from lossgrid.core.parameters import FilePath, Terms, parameter
 from lossgrid.core.parameters.values import FrozenDict
 from lossgrid.io.readers.blank_rows import blank_rows, warn_of_skipped
 from lossgrid.io.readers.cell_range import parse_range
 from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.decoding import decode, table_bytes
-from lossgrid.io.readers.delimited import HeaderScore, split
+from lossgrid.io.readers.delimited import split
 from lossgrid.io.readers.filters import RowFilter, as_filters
+from lossgrid.io.readers.formats import refusing_damage, unpacked
 from lossgrid.io.readers.frames import as_frame
 from lossgrid.io.readers.grid import Body, Grid
 from lossgrid.io.readers.layout import body_of
 from lossgrid.io.readers.matrix import matrix_of_frame, matrix_of_grid
+from lossgrid.io.readers.parquet import parquet_body
 from lossgrid.io.readers.reading import Reading
 from lossgrid.io.readers.records import Records
+from lossgrid.io.readers.row_count import count_rows
 from lossgrid.io.readers.selection import Found, Selection, as_columns
 from lossgrid.io.readers.unread import unread_columns
 
-_ZIP = b"PK\x03\x04"
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 2**31
 
 
@@ -41,6 +44,9 @@ def _converted(convert: Callable[[Any], Any], default: Any, doc: str) -> Any:
 @attrs.frozen(kw_only=True)
 class TableSource(Terms):
     """A file or a frame, and the settings that say how to read it."""
+
+    #: The most rows that this kind of table may have.
+    row_limit: ClassVar[Limit | None] = None
 
     file: FilePath | None = _converted(
         snapshot.table_path, None, "A text file such as CSV, a workbook, or a Parquet file."
@@ -96,7 +102,9 @@ class TableSource(Terms):
         the table's `faults`; a doubt that a setting would settle is refused all the same.
         """
         selection = Selection(columns, tenor_columns, self.columns, self.units, list(self.where))
-        body = self._body(selection)
+        body = self._content(selection)
+        if isinstance(body, Grid):
+            body = body_of(body, self._file().name, selection, self.header_row)
         found = selection.find(body)
         read = [entry.position for entry in found]
         body, kept = self._chosen_rows(body, found)
@@ -120,25 +128,10 @@ class TableSource(Terms):
         for key in ("columns", "units", "where"):
             if getattr(self, key):
                 raise LossgridError("a matrix is read whole and as it is written. Remove this key.", key)
-        if self.one_of("file", "frame") == "frame":
-            return matrix_of_frame(self.frame, self._frame_body(), self.decimal, square)
-        return matrix_of_grid(self._grid(lambda row: 0), self._file().name, self.header_row, self.decimal, square)
-
-    def _body(self, selection: Selection) -> Body:
-        if self.one_of("file", "frame") == "frame":
-            return self._frame_body()
-        return body_of(self._grid(selection.header_score), self._file().name, selection, self.header_row)
-
-    def _chosen_rows(self, body: Body, found: Sequence[Found]) -> tuple[Body, Array]:
-        """The table without its blank rows, and the indices in it of the rows that `where` keeps."""
-        read = [entry.position for entry in found]
-        blank = blank_rows(body, found, in_frame=self.frame is not None)
-        if blank.all():
-            raise LossgridError(f"{body.where} has headers but no rows of data.")
-        row_filter = RowFilter(body=body, found=found, decimal=self.decimal, date_order=self.date_order)
-        passing = row_filter.passing(self.where, blank)
-        warn_of_skipped(body, blank & passing, read)
-        return body.take(np.flatnonzero(~blank)), np.flatnonzero(passing[~blank])
+        content = self._content(None)
+        if isinstance(content, Body):
+            return matrix_of_frame(content, 0 if self.frame is None else self.frame.index_columns, self.decimal, square)
+        return matrix_of_grid(content, self._file().name, self.header_row, self.decimal, square)
 
     def fingerprint(self) -> str:
         """A hash of the file's bytes or of the frame's content. The settings are not part of it."""
@@ -146,37 +139,62 @@ class TableSource(Terms):
             return str(self.frame.digest)
         return hashlib.sha256(table_bytes(self._file())).hexdigest()
 
+    def _chosen_rows(self, body: Body, found: Sequence[Found]) -> tuple[Body, Array]:
+        """The table without its blank rows, and the indices in it of the rows that `where` keeps."""
+        read = [entry.position for entry in found]
+        blank = blank_rows(body, found)
+        if blank.all():
+            raise LossgridError(f"{body.where} has headers but no rows of data.")
+        row_filter = RowFilter(body=body, found=found, decimal=self.decimal, date_order=self.date_order)
+        passing = row_filter.passing(self.where, blank)
+        warn_of_skipped(body, blank & passing, read)
+        return body.take(np.flatnonzero(~blank)), np.flatnonzero(passing[~blank])
+
     def _file(self) -> Path:
         assert self.file is not None
         return self.file
 
-    def _grid(self, header_score: HeaderScore) -> Grid:
-        data, name = table_bytes(self._file()), self._file().name
-        if data.startswith(_OLD_OFFICE):
-            raise LossgridError(f"{name} is an xls or password-protected workbook. Save it as xlsx or CSV.")
-        if data.startswith(_ZIP):
-            # Imported here because the zip and XML modules are slow to load.
-            from lossgrid.io.readers.workbook import read_sheet
+    def _content(self, selection: Selection | None) -> Grid | Body:
+        """The cells of a text file or a sheet, whose table is yet to be found; or the columns of a frame or Parquet."""
+        if self.one_of("file", "frame") == "frame":
+            return self._rows_of(self.frame.body())
+        name = self._file().name
+        kind, data = unpacked(table_bytes(self._file()), name)
+        if kind == "parquet":
+            return self._rows_of(parquet_body(data, name))
+        if kind == "workbook":
+            # Imported here because calamine and the zip and XML modules are slow to load.
+            from lossgrid.io.readers.workbooks.sheets import read_sheet
 
-            grid = read_sheet(data, name, self.sheet)
+            with refusing_damage(name, "a workbook"):
+                grid = read_sheet(data, name, self.sheet)
         else:
             text = decode(data, name, 'Save it as CSV in UTF-8, or set `encoding`, like "cp1250".', self.encoding)
-            grid = split(text, name, self.separator, header_score)
+            if selection:
+                self._check_length(text, selection)
+            grid = split(text, name, self.separator, selection.header_score if selection else lambda row: 0)
         if self.cell_range is not None:
             with inside("cell_range"):
                 grid = grid.within(parse_range(self.cell_range))
-        return grid.take(self._not_skipped(grid.row_numbers))
+        return grid.take(~np.isin(grid.row_numbers, self.skip_rows))
 
-    def _frame_body(self) -> Body:
-        numbers = np.arange(1, len(self.frame) + 1)
-        rows = self._not_skipped(numbers)
-        return Body(
-            where="the frame",
-            headers=self.frame.headers,
-            row_numbers=numbers[rows],
-            column=lambda position: self.frame.columns[position][rows],
-            usual_mark=".",
-        )
+    def _rows_of(self, body: Body) -> Body:
+        if self.cell_range is not None:
+            raise LossgridError(f"{body.where} has no cells to choose from. Use `columns` and `where`.", "cell_range")
+        if self.row_limit and not self.where:
+            self.row_limit.check(len(body.row_numbers) - len(set(self.skip_rows)))
+        return body.take(np.flatnonzero(~np.isin(body.row_numbers, self.skip_rows)))
 
-    def _not_skipped(self, row_numbers: Array) -> Array:
-        return ~np.isin(row_numbers, self.skip_rows)
+    def _check_length(self, text: str, selection: Selection) -> None:
+        """Refuse too many rows before they are split into cells, unless a setting may leave few enough."""
+        if not self.row_limit or self.where or self.cell_range or text.count("\n") < self.row_limit.most:
+            return
+
+        def rows_in(sample: str) -> int:
+            grid = split(sample, self._file().name, self.separator, selection.header_score)
+            return len(body_of(grid, self._file().name, selection, self.header_row).row_numbers)
+
+        rows = 0
+        with suppress(LossgridError):  # The sample may cut a cell in two. A true fault shows in the whole file too.
+            rows = count_rows(text, rows_in, self.skip_rows)
+        self.row_limit.check(rows)

@@ -21,7 +21,7 @@ def headers_at(grid: Grid, index: int, score: Callable[[list[str]], int]) -> Hea
     alone = grid.texts(index)
     for upper in (index, index - 1):
         if joined := joined_headers(grid, upper):
-            gain = max(score(joined.full), score(joined.short)) - score(alone)
+            gain = score(joined.full + [text for text in joined.short if text not in joined.full]) - score(alone)
             if gain > 0 or _merged_down(grid, upper) or (gain == 0 and _look_joined(grid, upper, upper == index)):
                 return joined
     return Headers(alone, alone, index)
