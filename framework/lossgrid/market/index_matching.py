@@ -10,7 +10,7 @@ from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import When
 from lossgrid.core.parameters.values import as_number
-from lossgrid.market.bootstrapping import bootstrap
+from lossgrid.market.conventional import conventional_upfronts
 from lossgrid.market.hazard_curves import HazardCurves
 from lossgrid.market.legs import SURE_HAZARD
 from lossgrid.market.market import Market
@@ -56,9 +56,8 @@ def match_index(
         elif upfronts:
             contracts.append((coupon, quote))
         else:
-            flat = bootstrap(market, {when: [quote]}, quoted_loss, labels=["the index"])
-            default_leg, annuity = pillar.schedule.exact_legs(flat)
-            contracts.append((coupon, float(quoted_loss * default_leg[0] - coupon * annuity[0])))
+            (upfront,) = conventional_upfronts(market, when, [quote], coupon, quoted_loss, ["the index"])
+            contracts.append((coupon, float(upfront)))
     fit = functools.partial(_scaled, curves.on_knots(knots), shares, pillars, knots, contracts)
     matched, roots = fitted_under_losses(fit, pillars, losses, loss_correction)
     for pillar, root in zip(pillars, roots, strict=True):

@@ -130,12 +130,24 @@ class Market(Terms):
 
     def shifted(self, amount: float) -> "Market":
         """This market with `amount` added to every continuously compounded zero rate."""
-        curve, amount = self._discount_curve, as_number(amount)
-        rates = [Stated(rate + amount) for rate in curve.zero_rates]
+        return self._restated(self.date, as_number(amount))
+
+    def rolled(self, date: datetime.date) -> "Market":
+        """This market on another day, with the same zero rate for each length of time."""
+        return self._restated(date, 0.0)
+
+    def _restated(self, date: datetime.date | None, shift: float) -> "Market":
+        curve = self._discount_curve
+        rates = [Stated(rate + shift) for rate in curve.zero_rates]
         if len(rates) == 1:
-            return Market(date=self.date, holidays=self.holidays, rate=rates[0])
+            return Market(date=date, holidays=self.holidays, rate=rates[0])
         zero_rates: dict[When, float] = dict(zip(curve.knots, rates, strict=True))
-        return Market(date=self.date, holidays=self.holidays, zero_rates=zero_rates)
+        return Market(date=date, holidays=self.holidays, zero_rates=zero_rates)
+
+    def day(self, when: When) -> datetime.date:
+        """The date that a time falls on. A date stays as it is, even if it has passed."""
+        when = as_when(when)
+        return when if isinstance(when, datetime.date) else self._day(when)
 
     def schedule(
         self, maturity: When, frequency: int = 4, time_steps: int = 1, *, start: When | None = None

@@ -1,210 +1,195 @@
-"""Each measure of risk for a book of products: by a product's own short cut, or by repricing."""
+"""Each measure of risk, for live products under one model."""
 
-import contextlib
+import datetime
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from lossgrid.core import accuracy
-from lossgrid.core.arrays import Array
-from lossgrid.core.errors import LossgridError, shown, suggestion
+from lossgrid.core.errors import LossgridError
+from lossgrid.io.units import cell
 from lossgrid.model.model import Model
-from lossgrid.pricing.price import Price
-from lossgrid.pricing.sensitivities.moves import SpreadMoves, with_default, with_row_of
+from lossgrid.pricing.index_pricer import IndexPricer
+from lossgrid.pricing.sensitivities.by_name import ByName
+from lossgrid.pricing.sensitivities.moves import ORDINARY_STEP, SpreadMoves, on_day, with_recoveries_raised
 from lossgrid.pricing.sensitivities.parameters import Bump, bumps, model_bumps
+from lossgrid.pricing.sensitivities.repricing import Move, Repricer, Valuation, quietly
+from lossgrid.pricing.sensitivities.sensitivity import Sensitivity, stacked
 
-MEASURES = ("spread", "jump_to_default", "parallel_spread", "index_delta", "rates", "parameters")
-
-_BASIS_POINT = 1e-4
-# Repricing needs a step well above the noise of integration; curves alone can take a much smaller one.
-_REPRICED_STEP, _CURVE_STEP = 0.2e-4, 1e-6
-_SAMPLED_STRETCH = 10
-_JUST_AFTER_TODAY = 1e-12
-
-# Products by name. Their class is defined in the layer above this one.
-Book = Mapping[str, Any]
+BASIS_POINT, RECOVERY_POINT = 1e-4, 0.01
+# Short cuts take only the curves' move from a bump, so theirs can be much smaller than that of a repricing.
+_CURVE_STEP = 1e-6
+# A second difference magnifies noise more than a first.
+_GAMMA_STRETCH = 5
 
 
 @attrs.frozen(eq=False)
-class Risk:
-    """Arrays have a first axis over the products."""
+class Measures:
+    """Each property is the measure of that name."""
 
-    products: Book
-    model: Model
-    price: Callable[[Book, Model], Mapping[str, Price]]
-    index_type: type
+    repricer: Repricer
 
-    def measured(self, measures: Sequence[str] | None) -> dict[str, dict[str, Any]]:
-        found = {measure: getattr(self, f"_{measure}")() for measure in self._chosen(measures)}
-        if {"spread", "parallel_spread"} <= found.keys():
-            self._compare(found["spread"], found["parallel_spread"])
-        figures: dict[str, dict[str, Any]] = {}
-        for index, (name, product) in enumerate(self.products.items()):
-            own = {measure: values[index] for measure, values in found.items()}
-            figures[name] = self._labelled(own, 1.0)
-            if product.notional is not None:
-                figures[name]["in_currency"] = self._labelled(own, product._position(self._prices[name].outstanding))
-        return figures
+    @functools.cached_property
+    def spread(self) -> Sensitivity:
+        found = self._by_name([self._moves.widened])
+        return Sensitivity(found.values[:, :, 0], found.errors[:, :, 0], [self._names])
 
-    def _chosen(self, measures: Sequence[str] | None) -> list[str]:
-        given = self.model.given
-        # What is given about a name's survival contradicts its default today.
-        contradicted = given is not None and bool(given.defaults or given.others_alive_at)
-        if measures is None:
-            return [each for each in MEASURES if not (contradicted and each == "jump_to_default")]
-        for each in measures:
-            if each not in MEASURES:
-                raise LossgridError(f"{shown(each)} is not a measure. {suggestion(each, MEASURES)}", "measures")
-        if contradicted and "jump_to_default" in measures:
-            raise LossgridError("a default today contradicts `given`. Leave out jump_to_default.", "measures")
-        return [each for each in MEASURES if each in measures]
+    @functools.cached_property
+    def spread_by_tenor(self) -> Sensitivity:
+        tenors = self._moves.tenors
+        found = self._by_name([functools.partial(self._moves.widened, tenor=tenor) for tenor in tenors])
+        return attrs.evolve(found, labels=[self._names, [cell(tenor, "time") for tenor in tenors]])
 
-    def _labelled(self, own: Mapping[str, Any], scale: float) -> dict[str, Any]:
-        figures: dict[str, Any] = {}
-        for measure, values in own.items():
-            if isinstance(values, dict):
-                figures[measure] = {path: scale * float(value) for path, value in values.items()}
-            elif values.ndim:
-                figures[measure] = dict(zip(self.model.names.labels, (scale * values).tolist(), strict=True))
-            else:
-                figures[measure] = scale * float(values)
-        return figures
+    @functools.cached_property
+    def jump_to_default(self) -> Sensitivity:
+        return ByName(self._on_own_curves).jumps()
 
-    def _spread(self) -> Array:
-        effects = self._short_cuts(self._moves.widened(_CURVE_STEP)) * (_BASIS_POINT / _CURVE_STEP)
-        # The slope at a default probability of 0 lies all in the factor's last quantile, where no node is.
-        effects[:, self.model.curves.rates[:, 0] == 0] = np.nan
-        widened = functools.cache(self._moves.widened)
+    @functools.cached_property
+    def parallel_spread(self) -> Sensitivity:
+        return self._along(self._on_own_curves, self._moves.widened) * BASIS_POINT
 
-        def repriced(book: Book, row: int) -> Array:
-            slopes = self._slopes(book, lambda amount: with_row_of(self.model, widened(amount), row))
-            return slopes * (_BASIS_POINT / self.model.names.counts[row])
+    @functools.cached_property
+    def spread_gamma(self) -> Sensitivity:
+        step = _GAMMA_STRETCH * float(self._moves.steps.min())
+        return self._on_own_curves.curvature(self._moves.widened, step) * BASIS_POINT**2
 
-        return self._filled(effects, repriced)
+    @functools.cached_property
+    def index_delta(self) -> Sensitivity:
+        own, hedges = self.index_slopes
+        return own / hedges
 
-    def _jump_to_default(self) -> Array:
-        on_grid = functools.cache(self._priced_on_grid)
-
-        def repriced(book: Book, row: int) -> Array:
-            after = with_default(self.model, row)
-            sooner = [_paid_today(product, after) if on_grid(name) else 0.0 for name, product in book.items()]
-            return self._upfronts(book, after) + sooner - self._base(book)
-
-        return self._filled(self._short_cuts(None), repriced)
-
-    def _parallel_spread(self) -> Array:
-        return self._slopes(self.products, self._moves.widened) * _BASIS_POINT
-
-    def _index_delta(self) -> Array:
-        quotes, moved = self.model.portfolio.index, functools.cache(self._moves.index_widened)
+    @functools.cached_property
+    def index_slopes(self) -> tuple[Sensitivity, Sensitivity]:
+        """The derivatives in the index's quotes: each product's, and that of the index that hedges it."""
+        model, move, step = self._model, functools.cache(self._moves.index_widened), float(self._moves.steps.min())
+        quotes = model.portfolio.index
         coupon = None if quotes is None else quotes.coupon
-        hedges = {
-            name: self.index_type(maturity=product.maturity, coupon=product.coupon if coupon is None else coupon)
-            for name, product in self.products.items()
-        }
-        own, hedge = self._slopes(self.products, moved), attrs.evolve(self, products=hedges)._slopes(hedges, moved)
-        return np.divide(own, hedge, out=np.full(len(own), np.nan), where=hedge != 0)
-
-    def _rates(self) -> Array:
-        model = self.model
-        bump = Bump("rates", _BASIS_POINT, lambda amount: model.replace(market=model.market.shifted(amount)))
-        return self._turned(bump, self.products, functools.partial(self._upfronts, self.products)) * _BASIS_POINT
-
-    def _parameters(self) -> list[dict[str, float]]:
-        upfronts = functools.partial(self._upfronts, self.products)
-        shared = {bump.path: self._turned(bump, self.products, upfronts) for bump in model_bumps(self.model)}
-        return [
-            {path: slopes[index] for path, slopes in shared.items()} | self._own_parameters(name)
-            for index, name in enumerate(self.products)
+        hedges = [
+            (each.maturity, each.coupon if coupon is None else coupon) for each in self.repricer.products.values()
         ]
+        with quietly():
+            models = [model, move(step), move(2 * step)]
+            upfronts = {terms: [_index_upfront(each, *terms) for each in models] for terms in set(hedges)}
+        base, once, twice = np.transpose([upfronts[terms] for terms in hedges])
+        slope = (4 * (once - base) - (twice - base)) / (2 * step)
+        return self._along(self._on_own_curves if move(step).fixed_curves else self.repricer, move), Sensitivity(
+            slope, np.abs(slope - (once - base) / step)
+        )
 
-    def _own_parameters(self, name: str) -> dict[str, float]:
-        product = self.products[name]
-        return {
-            bump.path: self._turned(bump, {name: product}, lambda moved: self._upfronts({name: moved}, self.model))[0]
-            for bump in bumps(product, product.risk_keys)
-        }
+    @functools.cached_property
+    def rates(self) -> Sensitivity:
+        model = self._model
+        bump = Bump("rates", BASIS_POINT, lambda amount: model.replace(market=model.market.shifted(amount)))
+        return _either_way(self.repricer, bump, self.repricer.under) * BASIS_POINT
 
-    def _short_cuts(self, moved: Model | None) -> Array:
-        """What each class can give for all names at once, and NaN for the rest."""
-        products = list(self.products.values())
-        effects = np.full((len(products), len(self.model.names)), np.nan)
-        # A curve also sets the likelihood of what is given, which no short cut follows. A subclass may be
-        # priced quite differently from its parent.
-        classes: list[Any] = list(dict.fromkeys(map(type, products)))
-        for cls in classes if self.model.given is None else ():
-            if "name_effects" in vars(cls):
-                places = [index for index, each in enumerate(products) if type(each) is cls]
-                # A link with no density has no slopes. Any other refusal comes again from repricing.
-                with contextlib.suppress(LossgridError):
-                    if (found := cls.name_effects([products[at] for at in places], self.model, moved)) is not None:
-                        effects[places] = found
-        return effects
+    @functools.cached_property
+    def recovery(self) -> Sensitivity:
+        return self._change(
+            "recovery", lambda: self.repricer.under(with_recoveries_raised(self._model, RECOVERY_POINT))
+        )
 
-    def _filled(self, effects: Array, repriced: Callable[[Book, int], Array]) -> Array:
-        for row in np.flatnonzero(np.isnan(effects).any(axis=0)):
-            missing = np.isnan(effects[:, row])
-            book = dict(item for item, wanted in zip(self.products.items(), missing, strict=True) if wanted)
-            effects[missing, row] = repriced(book, int(row))
-        return effects
+    @functools.cached_property
+    def theta(self) -> Sensitivity:
+        market = self._model.market
+        assert market.date is not None
+        tomorrow = market.date + datetime.timedelta(days=1)
+        dated = {name: each.with_dates(market) for name, each in self.repricer.products.items()}
+        return self._change("time", lambda: self.repricer.under(on_day(self._model, tomorrow), dated))
 
-    def _compare(self, by_name: Array, parallel: Array) -> None:
-        counts = self.model.names.counts
-        sums, sizes = by_name @ counts, np.abs(by_name) @ counts
-        for (name, price), total, size, whole in zip(self._prices.items(), sums, sizes, parallel, strict=True):
+    @functools.cached_property
+    def carry(self) -> Sensitivity:
+        market, prices = self._model.market, self.repricer.prices
+        coupons = [
+            0.0 if prices[name].accrued is None or each.schedule(market).start else -each.coupon / 360
+            for name, each in self.repricer.products.items()
+        ]
+        return Sensitivity(np.array(coupons), np.zeros(len(coupons)))
+
+    @functools.cached_property
+    def parameters(self) -> Sensitivity:
+        """The model's parameters, and then the products' own, which are 0 for the other products."""
+        repricer = self.repricer
+        found = {bump.path: _either_way(repricer, bump, repricer.under) for bump in model_bumps(self._model)}
+        for index, (name, product) in enumerate(repricer.products.items()):
+            alone = repricer.only(np.arange(len(repricer.products)) == index)
+            for bump in bumps(product, product.risk_keys):  # type: ignore[arg-type]
+                own = _either_way(alone, bump, functools.partial(_with_product, alone, name))
+                column = found.setdefault(bump.path, Sensitivity(*np.zeros((2, len(repricer.products)))))
+                column.values[index], column.errors[index] = own.values[0], own.errors[0]
+        return stacked(list(found.values()), list(found), len(repricer.products))
+
+    def check_spreads_add_up(self) -> None:
+        """Warn if the names' sensitivities and the parallel one disagree."""
+        counts, by_name = self._model.names.counts, self.spread.values
+        figures = zip(by_name @ counts, np.abs(by_name) @ counts, self.parallel_spread.values, strict=True)
+        for (name, price), (total, size, whole) in zip(self.repricer.prices.items(), figures, strict=True):
             if not abs(total - whole) <= 0.01 * size + 10 * price.error + 1e-9:
                 accuracy.warn(
                     f"The spread sensitivities of {name} add up to {total:.4g}, but a parallel move gives "
                     f"{whole:.4g}. Lower engine.tolerance, and check for spreads near 0 or loadings near 1."
                 )
 
-    def _slopes(self, book: Book, moved: Callable[[float], Model]) -> Array:
-        return self._difference(book, lambda amount: self._upfronts(book, moved(amount)), _REPRICED_STEP)
+    def _by_name(self, moves: Sequence[Move]) -> Sensitivity:
+        steps = self._moves.steps
+        return ByName(self._on_own_curves).slopes(moves, steps, steps / ORDINARY_STEP, _CURVE_STEP) * BASIS_POINT
 
-    def _turned(self, bump: Bump, book: Book, upfronts: Callable[[Any], Array]) -> Array:
-        for step in (bump.step, -bump.step):
-            try:
-                return self._difference(book, lambda amount: upfronts(bump.moved(amount)), step)
-            except LossgridError as error:
-                refusal = error
-        accuracy.warn(f"There is no sensitivity to {bump.path}, which can move neither way: {refusal}")
-        return np.full(len(book), np.nan)
+    def _along(self, repricer: Repricer, move: Move) -> Sensitivity:
+        """All names move, so the step must suit the narrowest spread."""
+        step = float(self._moves.steps.min())
+        return repricer.slope(move, step, step / ORDINARY_STEP)
 
-    def _difference(self, book: Book, upfronts: Callable[[float], Array], step: float) -> Array:
-        """A derivative of second order from one side, as a spread or a parameter may sit at the end of its range."""
-        if any(self._prices[name].standard_error is not None for name in book):
-            accuracy.warn("Sensitivities found by repricing carry the noise of sampling. Compare two engine.seed.")
-            step *= _SAMPLED_STRETCH
-        base = self._base(book)
-        return (4 * (upfronts(step) - base) - (upfronts(2 * step) - base)) / (2 * step)
-
-    def _priced_on_grid(self, name: str) -> bool:
-        product, price, market = self.products[name], self._prices[name], self.model.market
-        if price.protection_leg is None:
-            return False
-        profile = product.profile(self.model, product.schedule(market).times)
-        return abs(product.price_of(profile, market).upfront - price.upfront) <= 1e-13 + price.error
-
-    def _upfronts(self, book: Book, model: Model) -> Array:
-        return np.array([price.upfront for price in self.price(book, model).values()])
-
-    def _base(self, book: Book) -> Array:
-        return np.array([self._prices[name].upfront for name in book])
+    def _change(self, what: str, valued: Callable[[], Valuation]) -> Sensitivity:
+        try:
+            return self.repricer.base.change_to(valued())
+        except LossgridError as error:
+            return _undefined(self.repricer, f"There is no sensitivity to {what}: {error}")
 
     @functools.cached_property
-    def _prices(self) -> Mapping[str, Price]:
-        return self.price(self.products, self.model)
+    def _on_own_curves(self) -> Repricer:
+        """The base case of the bumps that fix the curves.
+
+        If losses depend on the factor, a product that sets its own copula refits the curves, which such a bump stops.
+        """
+        model = self._model
+        if not model.names.loss_depends_on_factor:
+            return self.repricer
+        with quietly():
+            return Repricer.of(self.repricer.products, model.replace(fixed_curves=model.curves))
+
+    @property
+    def _model(self) -> Model:
+        return self.repricer.model
+
+    @property
+    def _names(self) -> list[str]:
+        return list(self._model.names.labels)
 
     @functools.cached_property
     def _moves(self) -> SpreadMoves:
-        return SpreadMoves(self.model)
+        return SpreadMoves(self._model)
 
 
-def _paid_today(product: Any, model: Model) -> float:
-    """What is gained by settling today a default that the grid spreads over its first step."""
-    schedule, at_once = product.schedule(model.market), product.profile(model, np.array([0, _JUST_AFTER_TODAY]))
-    coupons = product.coupon * schedule.annuity_weights[0] * at_once.written_down[-1]
-    return (1 + schedule.protection_weights[0]) * at_once.loss[-1] + coupons
+def _index_upfront(model: Model, maturity: Any, coupon: float) -> float:
+    return float(IndexPricer(model).legs(model.market.schedule(maturity)).upfronts(coupon).sum())
+
+
+def _with_product(repricer: Repricer, name: str, product: Any) -> Valuation:
+    return repricer.under(repricer.model, {name: product})
+
+
+def _either_way(repricer: Repricer, bump: Bump, valued: Callable[[Any], Valuation]) -> Sensitivity:
+    """The derivative in a parameter, from below if it is at the top of its range."""
+    for step in (bump.step, -bump.step):
+        try:
+            return repricer.slope_of(lambda amount: valued(bump.moved(amount)), step)
+        except LossgridError as error:
+            refusal = error
+    return _undefined(repricer, f"There is no sensitivity to {bump.path}, which can move neither way: {refusal}")
+
+
+def _undefined(repricer: Repricer, why: str) -> Sensitivity:
+    accuracy.warn(why)
+    return Sensitivity(*np.full((2, len(repricer.products)), np.nan))

@@ -2,12 +2,13 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
+from lossgrid.core.accuracy import warn
 from lossgrid.core.parameters import Terms
 from lossgrid.core.parameters.convert import keys_of
 from lossgrid.core.parameters.declaration import Domain
@@ -16,10 +17,13 @@ from lossgrid.io.readers import TableSource
 from lossgrid.model.model import Model
 
 _RELATIVE_STEP = 2e-3
+_MOST_IN_A_TABLE = 200
 
 
 @attrs.frozen(eq=False)
 class Bump:
+    """One real parameter, by its dotted key, with a step that suits its size and range."""
+
     path: str
     step: float
     #: The whole object, with this much added to the parameter.
@@ -32,7 +36,7 @@ class Bump:
 
 
 def model_bumps(model: Model) -> Iterator[Bump]:
-    """Those of the structure, and of the links and the loss law set for the whole portfolio."""
+    """The parameters of the structure, and of the links and the loss law set for the whole portfolio."""
     for bump in bumps(model.structure):
         yield bump.inside("model", lambda structure: model.replace(structure=structure))
     for bump in bumps(model.portfolio, ("copula", "loading", "correlation", "loss")):
@@ -40,10 +44,15 @@ def model_bumps(model: Model) -> Iterator[Bump]:
 
 
 def bumps(terms: Terms, keys: Iterable[str] | None = None) -> Iterator[Bump]:
+    """The real parameters under these keys. By default they are the class's `risk_keys`, or else all of its keys."""
     cls: type = type(terms)
     declared = keys_of(cls)
-    for key in declared if keys is None else keys:
-        for bump in _within(getattr(terms, key, None), declared[key].domain):
+    for key in getattr(terms, "risk_keys", declared) if keys is None else keys:
+        found = list(_within(getattr(terms, key, None), declared[key].domain))
+        if len(found) > _MOST_IN_A_TABLE and declared[key].domain.fit_method is not None:
+            warn(f"There are no sensitivities to the {len(found):,} fitted numbers of `{key}`, which are too many.")
+            continue
+        for bump in found:
             outer = bump.inside(key, functools.partial(_with_key, terms, key))
             if not (isinstance(terms, LossLaw) and _moves_losses(terms, outer)):
                 yield outer
@@ -65,6 +74,11 @@ def _within(value: Any, domain: Domain) -> Iterator[Bump]:
         for index, entry in enumerate(value):
             for bump in _within(entry, domain):
                 yield bump.inside(index, functools.partial(_with_entry, value, index))
+    elif isinstance(value, Mapping):
+        for key, entry in value.items():
+            for bump in _within(entry, domain):
+                label = f"{key:g}" if isinstance(key, float) else key
+                yield bump.inside(label, functools.partial(_with_item, value, key))
 
 
 def _step(value: float, domain: Domain) -> float:
@@ -95,6 +109,10 @@ def _with_key(terms: Terms, key: str, value: Any) -> Terms:
 
 def _with_entry(entries: tuple[Any, ...], index: int, value: Any) -> tuple[Any, ...]:
     return (*entries[:index], value, *entries[index + 1 :])
+
+
+def _with_item(table: Mapping[Any, Any], key: Any, value: Any) -> dict[Any, Any]:
+    return {**table, key: value}
 
 
 def _with_share(shares: tuple[float, ...], index: int, amount: float) -> tuple[float, ...]:

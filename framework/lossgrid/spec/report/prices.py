@@ -18,6 +18,7 @@ Figures = Mapping[str, Mapping[str, Any]]
 _FIELDS = {
     "upfront": "Upfront",
     "par_spread": "Par spread",
+    "conventional_spread": "Conventional spread",
     "expected_loss": "Expected loss",
     "standard_error": "Standard error",
     "accrued": "Accrued",
@@ -26,15 +27,21 @@ _FIELDS = {
     "clean_value": "Clean value",
     "cash_value": "Cash value",
     "outstanding": "Outstanding",
+    "ended": None,
     "protection_leg": None,
     "annuity": None,
     "error": None,
     "time_error": None,
     "annuity_time_error": None,
 }
-_UNITS: dict[str, Unit] = FIELD_UNITS | {"price": "amount", "standard_error": "percent"}
+_UNITS: dict[str, Unit] = FIELD_UNITS | {
+    "price": "amount",
+    "standard_error": "percent",
+    "conventional_spread": "bp",
+    "ended": "text",
+}
 _VISIBLE = 5e-6
-_QUOTE_UNITS: dict[str, Unit] = {"upfront": "percent", "spread": "bp", "price": "amount"}
+_QUOTE_UNITS: dict[str, Unit] = {"upfront": "percent", "spread": "bp", "price": "amount", "conventional_spread": "bp"}
 
 
 def price_tables(prices: Figures, products: Mapping[str, Product]) -> list[Table]:
@@ -61,7 +68,7 @@ def price_tables(prices: Figures, products: Mapping[str, Product]) -> list[Table
         ]
         labels = Series("product", list(singles), "text", "Product")
         found.insert(1, Table(name="details", title="Details", columns=[labels, *columns]))
-    if quoted := {name: price for name, price in prices.items() if "quote" in price}:
+    if quoted := {name: price for name, price in prices.items() if "quote" in price and "ended" not in price}:
         found.append(_quotes(quoted, products))
     return found
 
@@ -91,6 +98,7 @@ def _prices(prices: Figures, products: Mapping[str, Product]) -> Table:
     notes = []
     if (error := max(price.get("time_error") or 0.0 for price in prices.values())) >= _VISIBLE:
         notes.append(f"The time grid may move an upfront by {cell(error, 'bp')}; raise time_steps to lower that.")
+    notes += [f"{name} is worth nothing: {price['ended']}." for name, price in prices.items() if "ended" in price]
     notes += dict.fromkeys(each.report_note for each in terms if each.report_note)
     if any(each.notional for each in terms):
         notes.append("Values are in currency, for each position's notional and side.")
@@ -99,7 +107,7 @@ def _prices(prices: Figures, products: Mapping[str, Product]) -> Table:
 
 def _figure(price: Mapping[str, Any], key: str) -> Any:
     """A par spread is undefined where the annuity is nil. Any other empty field does not apply."""
-    undefined = key == "par_spread" and price[key] is None and price["annuity"] is not None
+    undefined = key == "par_spread" and price[key] is None and price["annuity"] is not None and "ended" not in price
     return math.nan if undefined else price.get(key)
 
 
@@ -134,8 +142,8 @@ def _quotes(prices: Figures, products: Mapping[str, Product]) -> Table:
 
 def _in_terms(kind: str, price: Mapping[str, Any]) -> float:
     """The model's figure in the terms of the quote."""
-    if kind == "spread":
-        return field([price], "par_spread")[0]
+    if kind in ("spread", "conventional_spread"):
+        return field([{"conventional_spread": None, **price}], "par_spread" if kind == "spread" else kind)[0]
     return price["upfront"] if kind == "upfront" else 100 * (1 - price["upfront"])
 
 
@@ -144,6 +152,6 @@ def _band(kind: str, price: Mapping[str, Any]) -> tuple[float, float] | None:
     quote = price["quote"]
     if "bid" not in quote:
         return None
-    slope = {"upfront": 1, "price": -0.01, "spread": price["annuity"]}[kind]
+    slope = {"upfront": 1, "price": -0.01}.get(kind, price["annuity"])
     low, high = sorted(slope * (quote[end] - quote[kind]) for end in ("bid", "ask"))
     return low, high

@@ -1,0 +1,201 @@
+"""The P&L between two models of one pool, split by cause."""
+
+import datetime
+import functools
+
+import attrs
+import numpy as np
+
+from lossgrid.core import accuracy
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, shown
+from lossgrid.market import HazardCurves
+from lossgrid.model.model import Model
+from lossgrid.pricing.contract import Contract, Contracts
+from lossgrid.pricing.price import Price
+from lossgrid.pricing.pricer import price_products
+from lossgrid.pricing.sensitivities.by_name import ByName
+from lossgrid.pricing.sensitivities.moves import SpreadMoves, blended, on_day
+from lossgrid.pricing.sensitivities.repricing import Repricer, quietly
+from lossgrid.pricing.sensitivities.sensitivity import Sensitivity
+
+# Shares of the day's move in spreads: that of a repricing's step, and that which a short cut sees.
+_STEP, _TINY = 0.02, 1e-3
+
+
+class Explainer:
+    """Walks from one model to the other, changing one thing at a time and repricing.
+
+    Amounts are for the protection buyer, per unit of original notional, and include the accrued coupon.
+    """
+
+    def __init__(self, products: Contracts, before: Model, after: Model, keep_basis: bool) -> None:
+        if before.market.date is None or after.market.date is None or after.market.date < before.market.date:
+            raise LossgridError("both models need a `market.date`, and the later must not come first. Set them.")
+        self._before, self._after, self._keep_basis = before, after, keep_basis
+        self._days = (after.market.date - before.market.date).days
+        self._products = {name: each.with_dates(before.market) for name, each in products.items()}
+        self._prices = functools.cache(self._priced)
+        self._survivors = _survivors(before, after)
+
+    def causes(self, by_name: bool) -> dict[str, Sensitivity]:
+        with quietly():
+            models = self._models()
+        self._known = {"before": self._before, **models}
+        steps = list(self._known)
+        found = {cause: self._change(earlier, cause) for earlier, cause in zip(steps, models, strict=False)}
+        cash = {"carry": self._coupons(), "defaults": self._settlements()}
+        for cause, paid in cash.items():
+            found[cause] = Sensitivity(found[cause].values + paid, found[cause].errors)
+        remainder = Sensitivity(*np.zeros((2, len(self._products))))
+        if by_name:
+            whole, found["spreads_by_name"] = found["spreads"], self._spreads_by_name()
+            found["spreads"] = Sensitivity(
+                found["spreads_by_name"].values.sum(1), found["spreads_by_name"].errors.sum(1)
+            )
+            remainder = Sensitivity(whole.values - found["spreads"].values, whole.errors + found["spreads"].errors)
+        paid = cash["carry"] + cash["defaults"]
+        return found | {
+            "remainder": remainder,
+            "change": self._change("before", steps[-1]),
+            "cash": Sensitivity(paid, np.zeros(len(paid))),
+        }
+
+    def _models(self) -> dict[str, Model]:
+        """The model after each cause in turn."""
+        before, after, rows = self._before, self._after, self._survivors
+        assert after.market.date is not None
+        carried = on_day(before, after.market.date)
+        rates = carried if after.market == carried.market else carried.replace(market=after.market)
+        basis, later = SpreadMoves(rates).with_basis, after.portfolio
+        if not self._days:
+            later = later.patched(holdings=attrs.evolve(later.holdings, default_dates=self._default_dates()))
+        # The later quotes and defaults, with the earlier recoveries.
+        defaulted = later.patched(holdings=attrs.evolve(later.holdings, names=before.names.take(rows)))
+        curves = basis(defaulted)
+        places = np.arange(len(before.names))
+        places[rows] = len(places) + np.arange(len(rows))
+        recoveries = rates.replace(portfolio=later, fixed_curves=basis(later))
+        matched = recoveries if self._keep_basis else rates.replace(portfolio=later, fixed_curves=after.fixed_curves)
+        return {
+            "carry": carried,
+            "rates": rates,
+            "spreads": rates.replace(fixed_curves=HazardCurves.stack([rates.curves, curves]).take(places)),
+            "defaults": rates.replace(portfolio=defaulted, fixed_curves=curves),
+            "recoveries": recoveries,
+            "index_basis": matched,
+            "correlation": matched.replace(structure=after.structure, engine=after.engine),
+        }
+
+    def _default_dates(self) -> Array:
+        """A default that a shock adds on the same day comes after every trade of that day."""
+        later, today = self._after.portfolio, self._before.market.date
+        assert today is not None
+        new = np.isin(later.settled_names.labels, self._before.names.labels)
+        return np.where(new, np.array(today + datetime.timedelta(days=1)), later.default_dates)
+
+    def _priced(self, step: str) -> dict[str, Price]:
+        steps, model = list(self._known), self._known[step]
+        if step != "before" and _same_inputs(model, self._known[earlier := steps[steps.index(step) - 1]]):
+            return self._prices(earlier)
+        with quietly():
+            return price_products(self._products, model)
+
+    def _change(self, start: str, end: str) -> Sensitivity:
+        if (first := self._prices(start)) is (last := self._prices(end)):
+            return Sensitivity(*np.zeros((2, len(first))))
+        before, after = (
+            np.reshape(
+                [(each.cash_upfront * each.outstanding, each.error * each.outstanding) for each in prices.values()],
+                (-1, 2),
+            )
+            for prices in (first, last)
+        )
+        return Sensitivity(after[:, 0] - before[:, 0], after[:, 1] + before[:, 1])
+
+    def _coupons(self) -> Array:
+        """The cash that time alone brings: what has accrued in the period, less what is still accrued at its end."""
+        cash = []
+        for name, product in self._products.items():
+            before, after = self._prices("before")[name], self._prices("carry")[name]
+            if before.ended:
+                cash.append(0.0)
+            elif before.accrued is None:
+                cash.append(_settled_at_last_value(name, before) if after.ended else 0.0)
+            else:
+                earned = product.coupon * self._days_accruing(product) / 360
+                cash.append(((after.accrued or 0.0) - before.accrued - earned) * before.outstanding)
+        return np.array(cash)
+
+    def _days_accruing(self, product: Contract) -> int:
+        schedule = product.schedule(self._before.market)
+        return max(min(self._days, round(365 * schedule.times[-1])) - round(365 * schedule.start), 0)
+
+    def _settlements(self) -> Array:
+        """The protection paid for new defaults, less the coupon accrued on the notional that they wrote down."""
+        cash = np.zeros(len(self._products))
+        for index, (name, product) in enumerate(self._products.items()):
+            before, after = self._prices("spreads")[name], self._prices("defaults")[name]
+            if before.ended or len(self._survivors) == len(self._before.names):
+                continue
+            paid = [product.protection_paid(self._known[step]) for step in ("spreads", "defaults")]
+            if paid[0] is None or paid[1] is None:
+                accuracy.warn(f"The P&L of {name} leaves out what it pays for defaults, which its type does not state.")
+            else:
+                cash[index] = paid[1] - paid[0]
+            cash[index] -= (before.accrued or 0.0) * (before.outstanding - after.outstanding)
+        return cash
+
+    def _spreads_by_name(self) -> Sensitivity:
+        """Each row's move times its slope halfway there, which leaves a remainder of third order."""
+        start, end, prices = self._known["rates"], self._known["spreads"], self._prices("rates")
+        values, errors = np.zeros((2, len(prices), len(start.names)))
+        live = np.array([not price.ended for price in prices.values()], bool)
+
+        def moved(share: float) -> Model:
+            return start.replace(fixed_curves=blended(start.curves, end.curves, 0.5 + share))
+
+        if live.any() and prices is not self._prices("spreads"):
+            with quietly():
+                halfway = Repricer.of(
+                    {name: each for name, each in self._products.items() if not prices[name].ended}, moved(0)
+                )
+            ones = np.ones(len(start.names))
+            slopes = ByName(halfway).slopes([moved], _STEP * ones, ones, _TINY)
+            scale = np.outer([price.outstanding for price in halfway.prices.values()], start.names.counts)
+            values[live], errors[live] = slopes.values[:, :, 0] * scale, slopes.errors[:, :, 0] * scale
+        return Sensitivity(values, errors, [list(start.names.labels)])
+
+
+def _survivors(before: Model, after: Model) -> Array:
+    """The earlier row of each name that is still alive."""
+    rows = {label: row for row, label in enumerate(before.names.labels)}
+    for label in (label for label in after.names.labels if label not in rows):
+        raise LossgridError(
+            f"{shown(label)} is alive on the later day, but not on the earlier. Give both the same names."
+        )
+    later = {*after.names.labels, *after.portfolio.settled_names.labels}
+    for label in (label for label in rows if label not in later):
+        raise LossgridError(f"{shown(label)} is missing on the later day. Keep it, with `defaulted` if it has.")
+    survivors = np.array([rows[label] for label in after.names.labels])
+    sizes = (before.names.counts * before.names.notionals)[survivors], after.names.counts * after.names.notionals
+    if not np.allclose(*sizes, rtol=1e-12, atol=0):
+        raise LossgridError("the names' notionals or counts differ between the two days. Give both the same pool.")
+    return survivors
+
+
+def _same_inputs(model: Model, other: Model) -> bool:
+    """Whether two steps differ by round-off at most, so that one pricing serves both."""
+    if model.market != other.market or model.structure is not other.structure or len(model.names) != len(other.names):
+        return False
+    if model.names.laws != other.names.laws or model.portfolio.settled_loss != other.portfolio.settled_loss:
+        return False
+    if model.portfolio.index is not other.portfolio.index and model.fixed_curves is None:
+        return False
+    first, second = np.split(HazardCurves.stack([model.curves, other.curves]).rates, 2)
+    return np.array_equal(model.names.lgds, other.names.lgds) and np.allclose(first, second, rtol=1e-11, atol=0)
+
+
+def _settled_at_last_value(name: str, price: Price) -> float:
+    accuracy.warn(f"The trade {name} ended between the two days. Its P&L takes it to be settled at its last value.")
+    return price.upfront * price.outstanding
