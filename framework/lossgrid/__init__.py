@@ -17,7 +17,7 @@ from lossgrid.interfaces.fit_method import FitMethod, FitProblem, Trial
 from lossgrid.interfaces.loss_law import LossLaw
 from lossgrid.interfaces.name_keys import NameKeys
 from lossgrid.interfaces.names import Names
-from lossgrid.interfaces.product import Product, Profile
+from lossgrid.interfaces.product import Product
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.io.readers import Column, TableSource
 from lossgrid.market import Market
@@ -31,6 +31,7 @@ from lossgrid.portfolio.adjustment import Adjustment
 from lossgrid.portfolio.name import Name
 from lossgrid.portfolio.portfolio import IndexQuotes, Portfolio
 from lossgrid.pricing.price import Price
+from lossgrid.pricing.profile import Profile
 from lossgrid.pricing.quote import Quote
 from lossgrid.spec.report import toolkit as report
 from lossgrid.spec.results import Results

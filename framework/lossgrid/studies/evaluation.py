@@ -10,9 +10,10 @@ import numpy as np
 
 from lossgrid.core import accuracy
 from lossgrid.core.errors import LossgridError
-from lossgrid.interfaces.product import Product, price_products
+from lossgrid.interfaces.product import Product
 from lossgrid.io.generic import frame_columns, is_frame
 from lossgrid.pricing.price import Price
+from lossgrid.pricing.pricer import price_products
 from lossgrid.studies.deal import Deal
 
 
