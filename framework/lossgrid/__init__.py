@@ -30,9 +30,11 @@ from lossgrid.model.model import Model
 from lossgrid.portfolio.adjustment import Adjustment
 from lossgrid.portfolio.name import Name
 from lossgrid.portfolio.portfolio import IndexQuotes, Portfolio
+from lossgrid.pricing.index_pricer import IndexPricer
 from lossgrid.pricing.price import Price
 from lossgrid.pricing.profile import Profile
 from lossgrid.pricing.quote import Quote
+from lossgrid.pricing.risk import Risk
 from lossgrid.spec.report import toolkit as report
 from lossgrid.spec.results import Results
 from lossgrid.spec.run import Spec, load
@@ -41,6 +43,7 @@ from lossgrid.studies.calibration.daily import DayFit, FitHistory
 from lossgrid.studies.calibration.fitting import Fit
 from lossgrid.studies.calibration.history import History
 from lossgrid.studies.calibration.settings import Calibration
+from lossgrid.studies.product_table import ProductTable
 
 __all__ = [
     "Adjustment",
@@ -63,6 +66,7 @@ __all__ = [
     "Given",
     "HazardCurves",
     "History",
+    "IndexPricer",
     "IndexQuotes",
     "LossLaw",
     "LossgridError",
@@ -76,11 +80,13 @@ __all__ = [
     "Portfolio",
     "Price",
     "Product",
+    "ProductTable",
     "Profile",
     "Quote",
     "RateQuotes",
     "RateTable",
     "Results",
+    "Risk",
     "Spec",
     "TableSource",
     "Terms",
