@@ -1,0 +1,90 @@
+"""The likelihood of a default history under a model.
+
+Given the factors, each class's defaults in a period are binomial. A period's likelihood is the average over the
+factors of the product of those probabilities, and periods are independent (Frey and McNeil, 2003).
+"""
+
+import attrs
+import numpy as np
+from scipy import special
+
+from lossgrid.core.arrays import Array
+from lossgrid.studies.estimation import lattice, panels, sampling
+from lossgrid.studies.estimation.averages import Averages
+from lossgrid.studies.estimation.classes import Classes
+from lossgrid.studies.estimation.counts import Counts
+
+_DEEPEST_LATTICE = 3
+# Sampling is tried as well if a lattice is left with this much error in some period.
+_POOR_LATTICE = 0.1
+
+
+@attrs.frozen(kw_only=True)
+class Effort:
+    """How hard each rule works. The tolerances are relative errors of one period's likelihood."""
+
+    panel_tolerance: float
+    lattice_tolerance: float
+    lattice_nodes: int
+    sampled_points: int
+
+
+#: For the many trials of a search. The true errors are far below these generous estimates.
+SEARCHING = Effort(panel_tolerance=1e-5, lattice_tolerance=3e-2, lattice_nodes=2**17, sampled_points=2**9)
+#: For the figures that are reported.
+REPORTING = Effort(panel_tolerance=1e-9, lattice_tolerance=1e-6, lattice_nodes=2**21, sampled_points=2**15)
+
+
+@attrs.frozen(eq=False)
+class Likelihood:
+    """Logs include the binomial coefficients only in `total`."""
+
+    total: float
+    error: float
+    #: By period: the likeliest branch of the structure, and the likeliest normal score of its first factor.
+    branches: Array
+    modes: Array
+
+
+def likelihood(branches: list[Classes], counts: Counts, effort: Effort, seed: int) -> Likelihood:
+    found = [_average(classes, counts, effort, seed) for classes in branches]
+    logs = np.array([each.logs + np.log(classes.weight) for each, classes in zip(found, branches, strict=True)])
+    by_period = np.logaddexp.reduce(logs, axis=0)
+    error = (np.exp(logs - by_period) * [each.errors for each in found]).sum()
+    likeliest = logs.argmax(axis=0)
+    modes = [each.modes if classes.shared else each.modes * np.nan for each, classes in zip(found, branches, strict=True)]
+    total = float(by_period.sum()) + counts.log_coefficients
+    # Logs of the size of the coefficients cancel, and leave their round-off.
+    round_off = 1e-14 * float(special.gammaln(counts.firms + 2).sum())
+    return Likelihood(total, float(error) + round_off, likeliest, np.array(modes)[likeliest, np.arange(len(likeliest))])
+
+
+def _average(classes: Classes, counts: Counts, effort: Effort, seed: int) -> Averages:
+    if classes.depth == 0:
+        logs = counts.log_likelihoods(classes.conditional([])[:, 0])[:, 0]
+        return Averages(logs, np.zeros(len(logs)), np.zeros(len(logs)))
+    if classes.depth == 1:
+        return _independent_blocks(classes, counts, effort) if classes.blocks else panels.average(
+            classes, counts, effort.panel_tolerance
+        )
+    if classes.depth > _DEEPEST_LATTICE:
+        return sampling.average(classes, counts, effort.sampled_points, seed)
+    found = lattice.average(classes, counts, effort.lattice_tolerance, effort.lattice_nodes)
+    if found.errors.max() < _POOR_LATTICE:
+        return found
+    sampled = sampling.average(classes, counts, effort.sampled_points, seed)
+    return min(found, sampled, key=lambda each: each.errors.sum())
+
+
+def _independent_blocks(classes: Classes, counts: Counts, effort: Effort) -> Averages:
+    """With no shared factor, the likelihood is the product of the blocks'."""
+    found = [
+        panels.average(
+            attrs.evolve(classes, names=classes.names.take(block), pds=classes.pds[block]),
+            attrs.evolve(counts, firms=counts.firms[:, block], defaults=counts.defaults[:, block]),
+            effort.panel_tolerance,
+        )
+        for block in classes.blocks
+    ]
+    logs, errors = np.sum([(each.logs, each.errors) for each in found], axis=0)
+    return Averages(logs, errors, found[0].modes)
