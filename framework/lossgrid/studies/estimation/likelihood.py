@@ -14,30 +14,33 @@ from lossgrid.studies.estimation.averages import Averages
 from lossgrid.studies.estimation.classes import Classes
 from lossgrid.studies.estimation.counts import Counts
 
-_DEEPEST_LATTICE = 3
 # Sampling is tried as well if a lattice is left with this much error in some period.
 _POOR_LATTICE = 0.1
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class Effort:
     """How hard each rule works. The tolerances are relative errors of one period's likelihood."""
 
     panel_tolerance: float
     lattice_tolerance: float
     lattice_nodes: int
+    #: A class that depends on more factors than this is sampled.
+    lattice_factors: int
     sampled_points: int
 
 
-#: For the many trials of a search. The true errors are far below these generous estimates.
-SEARCHING = Effort(panel_tolerance=1e-5, lattice_tolerance=3e-2, lattice_nodes=2**17, sampled_points=2**9)
+#: For the many trials of a search. The true errors are far below the generous estimates that these tolerances bound.
+QUICK = Effort(1e-5, 3e-2, 2**16, 2, 2**9)
+#: For a second search, if the first proves too rough.
+CAREFUL = Effort(1e-7, 3e-2, 2**18, 3, 2**12)
 #: For the figures that are reported.
-REPORTING = Effort(panel_tolerance=1e-9, lattice_tolerance=1e-6, lattice_nodes=2**21, sampled_points=2**15)
+REPORTED = Effort(1e-9, 1e-6, 2**20, 3, 2**14)
 
 
 @attrs.frozen(eq=False)
 class Likelihood:
-    """Logs include the binomial coefficients only in `total`."""
+    """The log-likelihood of a whole history, with the binomial coefficients, and how far it may be off."""
 
     total: float
     error: float
@@ -63,11 +66,11 @@ def _average(classes: Classes, counts: Counts, effort: Effort, seed: int) -> Ave
     if classes.depth == 0:
         logs = counts.log_likelihoods(classes.conditional([])[:, 0])[:, 0]
         return Averages(logs, np.zeros(len(logs)), np.zeros(len(logs)))
+    if classes.shared == 0:
+        return _independent_blocks(classes, counts, effort)
     if classes.depth == 1:
-        return _independent_blocks(classes, counts, effort) if classes.blocks else panels.average(
-            classes, counts, effort.panel_tolerance
-        )
-    if classes.depth > _DEEPEST_LATTICE:
+        return panels.average(classes, counts, effort.panel_tolerance)
+    if classes.depth > effort.lattice_factors:
         return sampling.average(classes, counts, effort.sampled_points, seed)
     found = lattice.average(classes, counts, effort.lattice_tolerance, effort.lattice_nodes)
     if found.errors.max() < _POOR_LATTICE:

@@ -14,6 +14,8 @@ _FIRST_EDGES = np.array([LOWEST_SCORE, -16, -9, -5.5, -3.5, -2, -1, 0, 1, 2, 3.5
 _MOST_ROUNDS, _MOST_PANELS = 40, 4000
 # Neighbouring nodes whose default rates are this many binomial deviations apart could hide a peak between them.
 _WIDEST_GAP = 6.0
+# Above this score a factor's uniform has so few digits left that narrower panels would only chase round-off.
+_ROUNDED_SCORE, _NARROWEST_ROUNDED = 6.0, 0.05
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -28,6 +30,7 @@ def average(classes: Classes, counts: Counts, tolerance: float) -> Averages:
         masses = sums[:, :, 0].sum(axis=1)
         errors = np.abs(sums[:, :, 1:]).sum(axis=2) / masses[:, None]
         cut = coarse | (errors.max(axis=0) > tolerance / len(lows))
+        cut &= (lows < _ROUNDED_SCORE) | (highs - lows > _NARROWEST_ROUNDED)
         if not cut.any() or turn == _MOST_ROUNDS or len(lows) > _MOST_PANELS:
             break
         middles = (lows + highs)[cut] / 2

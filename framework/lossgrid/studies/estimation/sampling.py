@@ -31,7 +31,7 @@ def average(classes: Classes, counts: Counts, points: int, seed: int) -> Average
     for part in (slice(start, start + width) for start in range(0, points, width)):
         scores = modes[:, :, None] + (roots.transpose(0, 2, 1) @ draws[:, part]).transpose(1, 0, 2)
         logs[:, part] = counts.own_log_likelihoods(classes.at_points(scores)) - (scores**2).sum(axis=0) / 2
-    logs += np.linalg.slogdet(roots)[1][:, None] - log_densities - classes.dimension * math.log(2 * math.pi) / 2
+    logs += np.linalg.slogdet(roots)[1][:, None] - log_densities
     top = logs.max(axis=1, keepdims=True)
     replicates = np.exp(logs - top).reshape(len(logs), REPLICATES, -1).mean(axis=2)
     masses = replicates.mean(axis=1)
@@ -48,7 +48,11 @@ def uniform_points(dimension: int, points: int, seed: int | np.random.SeedSequen
 
 @functools.lru_cache(maxsize=4)
 def _proposal(dimension: int, points: int, seed: int) -> tuple[Array, Array]:
-    """Independent t draws ``[dimension, points]`` and their joint log density."""
+    """Independent t draws ``[dimension, points]`` and their joint log density.
+
+    The density is scaled so that each replicate integrates exp(−|z|² / 2) to exactly 1. That supplies the factors'
+    normalising constant, and removes all error where the posterior is normal.
+    """
     from scipy import stats
 
     seeds = np.random.SeedSequence(seed).spawn(REPLICATES)
@@ -56,7 +60,9 @@ def _proposal(dimension: int, points: int, seed: int) -> tuple[Array, Array]:
     # Heavy tails guard against a skewed posterior, but each coordinate's tails add to the weights' variance.
     law = stats.t(3 + dimension)
     draws = law.ppf(uniforms)
-    return draws, law.logpdf(draws).sum(axis=0)
+    log_densities = law.logpdf(draws).sum(axis=0).reshape(REPLICATES, -1)
+    bell = -(draws**2).sum(axis=0).reshape(REPLICATES, -1) / 2 - log_densities
+    return draws, (log_densities + special.logsumexp(bell, axis=1, b=REPLICATES / points, keepdims=True)).ravel()
 
 
 def _likeliest(classes: Classes, counts: Counts) -> tuple[Array, Array]:
