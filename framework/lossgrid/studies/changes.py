@@ -1,6 +1,6 @@
 """Changing keys of a spec's tree, as ``--set`` and scenarios do."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from lossgrid.core import registry
@@ -12,12 +12,18 @@ from lossgrid.studies.declared import declared
 from lossgrid.studies.paths import KeyPath
 
 
-def flattened(changes: Mapping[str, Any], above: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
-    """Each change with its path. A table is opened up, unless it has a `type` and so stands for one object."""
+def flattened(
+    changes: Mapping[str, Any], whole: Callable[[KeyPath], bool] | None = None, above: KeyPath = ()
+) -> Iterator[tuple[KeyPath, Any]]:
+    """Each change with its path.
+
+    A nested table gives a change for each of its keys, unless it has a `type` and so stands for one object, or its
+    path is one to keep `whole`.
+    """
     for key, value in changes.items():
         path = (*above, key) if above else paths.parse(str(key))
-        if isinstance(value, Mapping) and value and "type" not in value:
-            yield from flattened(value, path)
+        if isinstance(value, Mapping) and value and "type" not in value and not (whole and whole(path)):
+            yield from flattened(value, whole, path)
         else:
             yield path, value
 
