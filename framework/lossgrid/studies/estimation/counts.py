@@ -31,6 +31,12 @@ class Counts:
         logs = special.gammaln(self.firms + 1) - special.gammaln(self.defaults + 1)
         return float((logs - special.gammaln(self.survivors + 1)).sum())
 
+    @functools.cached_property
+    def best_log_likelihoods(self) -> Array:
+        """Each period's log-likelihood, without the coefficients, if the probabilities were its own default rates."""
+        rates = self.defaults / np.maximum(self.firms, 1)
+        return (special.xlogy(self.defaults, rates) + special.xlog1py(self.survivors, -rates)).sum(axis=1)
+
     def log_likelihoods(self, q: Array, classes: Array | slice = slice(None)) -> Array:
         """``[periods, nodes]``, without the coefficients, for default probabilities ``q[classes, nodes]``."""
         q = inside_unit_interval(q)

@@ -44,6 +44,8 @@ class Likelihood:
 
     total: float
     error: float
+    #: Without the coefficients.
+    by_period: Array
     #: By period: the likeliest branch of the structure, and the likeliest normal score of its first factor.
     branches: Array
     modes: Array
@@ -59,7 +61,8 @@ def likelihood(branches: list[Classes], counts: Counts, effort: Effort, seed: in
     total = float(by_period.sum()) + counts.log_coefficients
     # Logs of the size of the coefficients cancel, and leave their round-off.
     round_off = 1e-14 * float(special.gammaln(counts.firms + 2).sum())
-    return Likelihood(total, float(error) + round_off, likeliest, np.array(modes)[likeliest, np.arange(len(likeliest))])
+    mode = np.array(modes)[likeliest, np.arange(len(likeliest))]
+    return Likelihood(total, float(error) + round_off, by_period, likeliest, mode)
 
 
 def _average(classes: Classes, counts: Counts, effort: Effort, seed: int) -> Averages:

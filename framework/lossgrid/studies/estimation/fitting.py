@@ -1,0 +1,109 @@
+"""One fit by maximum likelihood: the search, then the intervals."""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
+from lossgrid.numerics.execution.runner import Progress
+from lossgrid.studies.estimation import climbing
+from lossgrid.studies.estimation.climbing import Peak, angles_of, point_of
+from lossgrid.studies.estimation.intervals import Interval, interval, targets
+from lossgrid.studies.estimation.likelihood import CAREFUL, QUICK, REPORTED, Likelihood
+from lossgrid.studies.estimation.problem import Problem, Trials, first_point
+from lossgrid.studies.estimation.profiles import HigherPeak
+
+# For each free parameter, and in all. `calibration.effort` multiplies both.
+_CANDIDATES, _CLIMBS = 6, 2
+# In log-likelihood: a quick rule that is off by more is replaced, and a profile that rises by less has found nothing.
+_ROUGH, _NO_GAIN = 0.02, 2e-3
+_MOST_RESTARTS = 8
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Maximum:
+    problem: Problem
+    point: Array
+    likelihood: Likelihood
+    converged: bool
+    #: By path: one interval for a number, and one for each of some weights. It is empty if none were asked for.
+    intervals: Mapping[str, list[Interval]]
+    evaluations: int
+    refusal: LossgridError | None
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.problem.size - 2 * self.likelihood.total
+
+
+def maximum(problem: Problem, *, with_intervals: bool, progress: Progress) -> Maximum:
+    quick = trials = Trials(problem, QUICK)
+    peak = _polished(trials, _searched(trials, progress))
+    reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
+    if abs(reported.total - peak.height) > _ROUGH:
+        trials = Trials(problem, CAREFUL)
+        peak = _polished(trials, peak.angles)
+        reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
+    intervals: dict[str, list[Interval]] = {}
+    for restarts in range(_MOST_RESTARTS + 1 if with_intervals else 0):
+        noise = _NO_GAIN + abs(reported.total - peak.height) if restarts < _MOST_RESTARTS else math.inf
+        try:
+            intervals = _intervals(trials, peak, reported, noise, progress)
+            peak = attrs.evolve(peak, converged=peak.converged and restarts < _MOST_RESTARTS)
+            break
+        except HigherPeak as higher:
+            peak = _polished(trials, higher.angles)
+            reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
+    return Maximum(
+        problem=problem,
+        point=point_of(peak.angles),
+        likelihood=reported,
+        converged=peak.converged,
+        intervals=intervals,
+        evaluations=sum(len(each.heights) for each in {quick, trials}),
+        refusal=trials.refusal,
+    )
+
+
+def _searched(trials: Trials, progress: Progress) -> Array:
+    """The highest peak that climbs reach from the keys' `start`, and from the best of some scattered points."""
+    problem, settings = trials.problem, trials.problem.settings
+    starts = [climbing.off_bounds(angles_of(first_point(problem.space)), 0.01)]
+    if settings.search == "global" and problem.size:
+        from scipy.stats import qmc
+
+        sampler = qmc.LatinHypercube(problem.size, rng=settings.seed)
+        candidates = sampler.random(_CANDIDATES * settings.effort * problem.size) * climbing.RIGHT_ANGLE
+        starts += sorted(candidates, key=trials, reverse=True)[: _CLIMBS * settings.effort]
+    starts = [start for start in starts if math.isfinite(trials(start))]
+    if not starts:
+        raise trials.refusal or LossgridError("the history's likelihood is not a number. Narrow the ranges to fit.")
+    peaks = []
+    for done, start in enumerate(starts):
+        progress("likelihood search", done, len(starts))
+        peaks.append(climbing.climb(trials, start, settings.max_steps))
+    progress("likelihood search", len(starts), len(starts))
+    return max(peaks, key=lambda peak: peak.height).angles
+
+
+def _polished(trials: Trials, start: Array) -> Peak:
+    """The top of the peak, with components that could swap places in a set order."""
+    peak = climbing.climb(trials, start, trials.problem.settings.max_steps, fine=True)
+    peak = climbing.on_bounds(trials, peak)
+    ordered = trials.problem.space.ordered(point := point_of(peak.angles))
+    return peak if np.array_equal(ordered, point) else attrs.evolve(peak, angles=angles_of(ordered))
+
+
+def _intervals(
+    trials: Trials, peak: Peak, reported: Likelihood, noise: float, progress: Progress
+) -> dict[str, list[Interval]]:
+    found: dict[str, list[Interval]] = {}
+    wanted = list(targets(trials.problem))
+    for done, target in enumerate(wanted):
+        progress("intervals", done, len(wanted))
+        found.setdefault(target.path, []).append(interval(target, trials, peak, reported, noise))
+    progress("intervals", len(wanted), len(wanted))
+    return found
