@@ -160,7 +160,10 @@ def _errors(series: Mapping[str, _ByScenario], unit: Unit) -> str:
             unknown.append(heading)
         else:
             worst[heading] = scale * max(filter(None, errors), default=0.0)
-    spelt = {heading: f"± {float(f'{error:.2g}'):,.12g}" if error >= 1 else f"± {error:.2g}" for heading, error in worst.items()}
+    spelt = {
+        heading: f"± {float(f'{error:.2g}'):,.12g}" if error >= 1 else f"± {error:.2g}"
+        for heading, error in worst.items()
+    }
     if len(worst) > _MOST_ERRORS:
         known = f"No error exceeds {spelt[max(worst, key=worst.__getitem__)]}{suffix}."
     else:

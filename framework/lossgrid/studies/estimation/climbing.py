@@ -105,7 +105,7 @@ def climb(surface: Surface, start: Array, steps: int, *, fine: bool = False) -> 
         directions = directions_of(precision(surface, best.angles))
         found = ascend(surface, best.angles, directions, min(steps, _STEPS_A_ROUND), fine=fine)
         gain, best, steps = found.height - best.height, found, steps - _STEPS_A_ROUND
-        if found.converged and gain < (0.1 if fine else 5) or not gain > _SETTLED:
+        if (found.converged and gain < (0.1 if fine else 5)) or not gain > _SETTLED:
             return attrs.evolve(found, converged=True)
     return best
 

@@ -62,8 +62,8 @@ def _of_the_search(found: Maximum) -> Iterator[str]:
         yield f"The fit passed over trial points that the model refuses, such as: {found.refusal}"
     if found.likelihood.error > _LARGEST_ERROR:
         yield (
-            f"The log-likelihood is known only to within {found.likelihood.error:.2g}, so the estimates and any ranking "
-            "by AIC are rough. A model with fewer factors is integrated more exactly."
+            f"The log-likelihood is known only to within {found.likelihood.error:.2g}, so the estimates and any "
+            "ranking by AIC are rough. A model with fewer factors is integrated more exactly."
         )
     likelihood, counts = found.likelihood, found.problem.counts
     misfits = counts.best_log_likelihoods - likelihood.by_period
@@ -82,16 +82,16 @@ def _of_the_history(found: Maximum) -> Iterator[str]:
         return
     if found.intervals and len(counts.periods) < _FEWEST_PERIODS:
         yield (
-            f"The history has only {len(counts.periods)} period{'s' * (len(counts.periods) > 1)}. Dependence shows in how "
-            "default rates vary between periods, so its estimate means little, and the intervals are too narrow."
+            f"The history has only {len(counts.periods)} period{'s' * (len(counts.periods) > 1)}. Dependence shows "
+            "in how default rates vary between periods, so its estimate means little, and the intervals are too narrow."
         )
     empty = np.flatnonzero(~counts.defaults.any(axis=0) & _has_fitted_pd(found))
     for column in empty[:_MOST_NAMED]:
         more = f" Nor have {len(empty) - _MOST_NAMED:,} more." if column == empty[:_MOST_NAMED][-1] != empty[-1] else ""
         yield (
-            f"The class {shown(counts.classes[column])} has no default among {counts.firms[:, column].sum():,.0f} firms "
-            f"over all periods.{more} The history cannot identify its default probability, only bound it from above, "
-            "and says nothing of its dependence. Merge it with a neighbour, or give its keys values."
+            f"The class {shown(counts.classes[column])} has no default among {counts.firms[:, column].sum():,.0f} "
+            f"firms over all periods.{more} The history cannot identify its default probability, only bound it from "
+            "above, and says nothing of its dependence. Merge it with a neighbour, or give its keys values."
         )
 
 

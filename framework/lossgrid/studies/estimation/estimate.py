@@ -1,7 +1,7 @@
 """Estimation on objects, and its typed result."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 
@@ -74,22 +74,20 @@ def estimate(
     model: Model,
     observations: Observations,
     free: Free = FrozenDict(),
+    settings: Calibration | None = None,
     *,
-    search: Literal["global", "local"] = "global",
-    seed: int = 0,
-    effort: int = 1,
-    max_steps: int = 200,
     progress: Progress | None = None,
 ) -> Estimate:
     """Fit keys of a model to a default history by maximum likelihood.
 
     `free` gives each key's range by its path in a spec, like ``{"model.copula.correlation": (0, 0.6)}``. With none,
-    the model is only set beside the history. The other arguments are the keys of ``[calibration]``.
+    the model is only set beside the history. `settings` steer the search, as a spec's ``[calibration]`` does.
     """
     if not isinstance(observations, Observations):
         message = f'{shown(observations)} is not an Observations. Make one like Observations(file="defaults.csv").'
         raise LossgridError(message, "observations")
-    settings = Calibration(search=search, seed=seed, effort=effort, max_steps=max_steps)
+    if not isinstance(settings, Calibration | None):
+        raise LossgridError(f"{shown(settings)} is not a Calibration. Make one like Calibration(seed=1).", "settings")
     tables = with_marks(tables_of(model), free) if free else tables_of(model)
     with accuracy.collecting() as found:
         plan = EstimationPlan.of(tables, observations, settings, None, Deal.around(model))

@@ -67,7 +67,7 @@ def _on_lattice(classes: Classes, counts: Counts, axes: Sequence[Array]) -> tupl
             block_logs, block_errors = _over_last_axis(counts, q, block, last)
             logs[:, part] += block_logs
             inner_errors[:, part] += block_errors
-    logs += sum(np.meshgrid(*map(_log_weights, outer), indexing="ij")).ravel()  # type: ignore[attr-defined]
+    logs += np.sum(np.meshgrid(*map(_log_weights, outer), indexing="ij"), axis=0).ravel()
     top = logs.max(axis=1, keepdims=True)
     posterior = np.exp(logs - top)
     masses = posterior.sum(axis=1, keepdims=True)

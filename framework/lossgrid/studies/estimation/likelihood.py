@@ -57,7 +57,9 @@ def likelihood(branches: list[Classes], counts: Counts, effort: Effort, seed: in
     by_period = np.logaddexp.reduce(logs, axis=0)
     error = (np.exp(logs - by_period) * [each.errors for each in found]).sum()
     likeliest = logs.argmax(axis=0)
-    modes = [each.modes if classes.shared else each.modes * np.nan for each, classes in zip(found, branches, strict=True)]
+    modes = [
+        each.modes if classes.shared else each.modes * np.nan for each, classes in zip(found, branches, strict=True)
+    ]
     total = float(by_period.sum()) + counts.log_coefficients
     # Logs of the size of the coefficients cancel, and leave their round-off.
     round_off = 1e-14 * float(special.gammaln(counts.firms + 2).sum())

@@ -21,9 +21,8 @@ from lossgrid.studies.estimation.counts import Counts
 
 _PERIOD = Column("period", "text", required=True)
 _FIRMS = Domain(low=0, high=1e9)
-_FLAGS = dict.fromkeys(("1", "true", "yes", "y"), 1) | dict.fromkeys(("0", "false", "no", "n"), 0)
 _NO_COUNT = (
-    "With no `count` column each row is one firm, so give 1 or 0. "
+    "With no `count` column each row is one firm. "
     'If a column holds the number of firms, name it like columns = { count = "its header" }.'
 )
 # Fewer firms than this in each period suggest that the rows are really classes, whose counts went unread.
@@ -91,15 +90,20 @@ class Observations(TableSource):
 
     def _long(self, names: Names) -> "_Entries":
         common = [_PERIOD, Column("name", "text", required=len(names) > 1), Column("count", "integer", _FIRMS)]
-        # Only `count` tells whether defaults are numbers or flags, so they are read as text first.
-        table = self.read([*common, Column("defaults", "text", required=True)], label="period")
-        if "count" in table:
-            table = self.read([*common, Column("defaults", "integer", _FIRMS, required=True)], label="period")
-            firms, defaults = table["count"].astype(float), table["defaults"].astype(float)
-        else:
-            firms, defaults = np.ones(len(table)), _flags(table)
+        # Only `count` tells whether defaults are numbers or flags.
+        with accuracy.collecting():
+            by_firm = "count" not in self.read([*common, Column("defaults", "text", required=True)], label="period")
+        try:
+            wanted = Column("defaults", "flag" if by_firm else "integer", _FIRMS, required=True)
+            table = self.read([*common, wanted], label="period")
+        except LossgridError as error:
+            raise LossgridError(f"{error.message}\n{_NO_COUNT}" if by_firm else error.message, error.path) from None
+        firms, defaults = (
+            np.ones(len(table)) if by_firm else table["count"].astype(float),
+            table["defaults"].astype(float),
+        )
         rows = _named_rows(table, names) if "name" in table else np.zeros(len(table), int)
-        return _Entries(table, names, np.arange(len(table)), rows, firms, defaults, by_firm="count" not in table)
+        return _Entries(table, names, np.arange(len(table)), rows, firms, defaults, by_firm)
 
 
 def _rows_by_label(names: Names) -> dict[str, int]:
@@ -110,20 +114,13 @@ def _named_rows(table: Records, names: Names) -> Array:
     row_of = _rows_by_label(names)
     rows = np.array([row_of.get(label, -1) for label in table["name"]])
     firsts = {table["name"][line]: int(line) for line in np.flatnonzero(rows < 0)[::-1]}
-    faults = []
+    faults: list[Fault] = []
     for label, line in sorted(firsts.items(), key=lambda entry: entry[1]):
         advice = suggestion(label, row_of) if len(faults) < 3 else ""
         cause = Cause(f"is not a live name of the portfolio. Add it there, or leave it out with `where`. {advice}")
         faults.append(Fault(line, cause, "name", label))
     refuse(faults, table)
     return rows
-
-
-def _flags(table: Records) -> Array:
-    flags = np.array([_FLAGS.get(text.lower().removesuffix(".0"), np.nan) for text in table["defaults"]], float)
-    cause = Cause(f"is more than one firm can have. {_NO_COUNT}", doubt=True)
-    refuse([Fault(int(at), cause, "defaults", table["defaults"][at]) for at in np.flatnonzero(np.isnan(flags))], table)
-    return flags
 
 
 @attrs.frozen(eq=False)

@@ -47,7 +47,9 @@ class EstimationPlan:
         """`base` is the deal that the tables were taken from, if they came from objects."""
         settings = settings or Calibration()
         if settings.weighting != Calibration().weighting:
-            raise LossgridError("this weighs quotes, and a default history has none. Remove it.", "calibration.weighting")
+            raise LossgridError(
+                "this weighs quotes, and a default history has none. Remove it.", "calibration.weighting"
+            )
         space = space_of(tables)
         first = space.tables(first_point(space))
         deal = base.changed(first, folder) if base else Deal.of({**tables, **first}, folder)

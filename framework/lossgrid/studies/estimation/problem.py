@@ -52,7 +52,9 @@ class Problem:
     folder: Path | None
 
     @classmethod
-    def of(cls, space: Space, deal: Deal, observations: Observations, settings: Calibration, folder: Path | None) -> Self:
+    def of(
+        cls, space: Space, deal: Deal, observations: Observations, settings: Calibration, folder: Path | None
+    ) -> Self:
         """Read and check the history. Nothing is integrated."""
         with inside("observations"):
             counts, rows = observations.counts(deal.built.names)

@@ -89,7 +89,9 @@ class Profile:
         directions[others] = climbing.directions_of(self.precision[np.ix_(others, others)])
         angle = min(max(self.peak.angles[self.axis] + sign * distance, 0.0), RIGHT_ANGLE)
         margins = np.minimum(0.3 / np.sqrt(np.diag(self.precision)), 0.05)
-        starts = [np.where(others, climbing.off_bounds(each.clip(0, RIGHT_ANGLE), margins), angle) for each in (guess, known)]
+        starts = [
+            np.where(others, climbing.off_bounds(each.clip(0, RIGHT_ANGLE), margins), angle) for each in (guess, known)
+        ]
         found = climbing.ascend(self.surface, max(starts, key=self.surface), directions, _INNER_STEPS)
         if found.height > self.peak.height + self.noise:
             raise HigherPeak(found.angles)

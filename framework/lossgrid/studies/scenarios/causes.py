@@ -147,7 +147,8 @@ class Comparison:
             return None
         return (
             "the default curves are fitted to spreads, so default probabilities move against the loss at default and "
-            f"leave {max(actual / intended, 0):.0%} of the change in expected loss. To hold them, scale the spreads too."
+            f"leave {max(actual / intended, 0):.0%} of the change in expected loss. "
+            "To hold them, scale the spreads too."
         )
 
 

@@ -119,5 +119,7 @@ def _moved(value: Any, operation: Operation, amount: float) -> Any:
 def _is_correlation_matrix(rows: Any) -> bool:
     square = all(isinstance(row, list | tuple | np.ndarray) and len(row) == len(rows) for row in rows)
     return square and all(
-        as_number(rows[i][j]) == (1 if i == j else as_number(rows[j][i])) for i in range(len(rows)) for j in range(i + 1)
+        as_number(rows[i][j]) == (1 if i == j else as_number(rows[j][i]))
+        for i in range(len(rows))
+        for j in range(i + 1)
     )

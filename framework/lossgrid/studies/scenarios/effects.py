@@ -97,7 +97,11 @@ class Review:
         measures = self.outcomes[index].measures
         for name, product in whole.products.items():
             key = (f"products.{name}", "upfront")
-            if product.quote is None or name not in self.base.products or not agree(measures[key], self.base_measures[key]):
+            if (
+                product.quote is None
+                or name not in self.base.products
+                or not agree(measures[key], self.base_measures[key])
+            ):
                 continue
             if product.with_implied_keys(whole.built) != self.base.products[name].with_implied_keys(self.base.built):
                 yield (

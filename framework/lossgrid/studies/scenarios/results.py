@@ -77,7 +77,11 @@ class ScenarioResults:
         if scenario in self.failed:
             raise LossgridError(f"{shown(scenario)} was not run: {self.failed[scenario]}", "scenario")
         rows = self.rows
-        for key, wanted in (("scenario", [scenario]), ("item", [item, f"products.{item}", f"analyses.{item}"]), ("measure", [measure])):
+        for key, wanted in (
+            ("scenario", [scenario]),
+            ("item", [item, f"products.{item}", f"analyses.{item}"]),
+            ("measure", [measure]),
+        ):
             known = dict.fromkeys(getattr(row, key) for row in rows)
             if not (rows := [row for row in rows if getattr(row, key) in wanted]):
                 raise LossgridError(f"there is no {shown(wanted[0])}. {suggestion(wanted[0], known)}", key)
