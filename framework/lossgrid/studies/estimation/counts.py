@@ -40,7 +40,7 @@ class Counts:
     def log_likelihoods(self, q: Array, classes: Array | slice = slice(None)) -> Array:
         """``[periods, nodes]``, without the coefficients, for default probabilities ``q[classes, nodes]``."""
         q = inside_unit_interval(q)
-        return self.defaults[:, classes] @ np.log(q) + self.survivors[:, classes] @ np.log1p(-q)
+        return np.hstack([self.defaults[:, classes], self.survivors[:, classes]]) @ np.vstack([np.log(q), np.log1p(-q)])
 
     def own_log_likelihoods(self, q: Array) -> Array:
         """The same where each period has nodes of its own, for ``q[classes, periods, nodes]``."""

@@ -16,8 +16,8 @@ from lossgrid.studies.estimation.likelihood import CAREFUL, QUICK, REPORTED, Lik
 from lossgrid.studies.estimation.problem import Problem, Trials, first_point
 from lossgrid.studies.estimation.profiles import HigherPeak
 
-# For each free parameter, and in all. `calibration.effort` multiplies both.
-_CANDIDATES, _CLIMBS = 6, 2
+# For each scattered key, and in all. `calibration.effort` multiplies both.
+_CANDIDATES, _CLIMBS = 6, 3
 # In log-likelihood: a quick rule that is off by more is replaced, and a profile that rises by less has found nothing.
 _ROUGH, _NO_GAIN = 0.02, 2e-3
 _MOST_RESTARTS = 8
@@ -69,15 +69,11 @@ def maximum(problem: Problem, *, with_intervals: bool, progress: Progress) -> Ma
 
 
 def _searched(trials: Trials, progress: Progress) -> Array:
-    """The highest peak that climbs reach from the keys' `start`, and from the best of some scattered points."""
+    """The highest peak that climbs reach: from the keys' `start`, or from the best of some scattered points."""
     problem, settings = trials.problem, trials.problem.settings
     starts = [climbing.off_bounds(angles_of(first_point(problem.space)), 0.01)]
     if settings.search == "global" and problem.size:
-        from scipy.stats import qmc
-
-        sampler = qmc.LatinHypercube(problem.size, rng=settings.seed)
-        candidates = sampler.random(_CANDIDATES * settings.effort * problem.size) * climbing.RIGHT_ANGLE
-        starts += sorted(candidates, key=trials, reverse=True)[: _CLIMBS * settings.effort]
+        starts = sorted(_candidates(problem, starts[0]), key=trials, reverse=True)[: _CLIMBS * settings.effort]
     starts = [start for start in starts if math.isfinite(trials(start))]
     if not starts:
         raise trials.refusal or LossgridError("the history's likelihood is not a number. Narrow the ranges to fit.")
@@ -87,6 +83,31 @@ def _searched(trials: Trials, progress: Progress) -> Array:
         peaks.append(climbing.climb(trials, start, settings.max_steps))
     progress("likelihood search", len(starts), len(starts))
     return max(peaks, key=lambda peak: peak.height).angles
+
+
+def _candidates(problem: Problem, start: Array) -> list[Array]:
+    """Points with default probabilities that suit the pooled history, and the other keys scattered over their ranges.
+
+    A class's pooled default rate estimates its probability whatever the dependence, and needs no integration.
+    """
+    from scipy.stats import qmc
+
+    def pooled(angles: Array) -> float:
+        try:
+            pds = problem.branches_at(point_of(angles))[0].pds
+        except LossgridError:
+            return -math.inf
+        return float(problem.counts.log_likelihoods(pds[:, None]).sum())
+
+    here = pooled(start)
+    scattered = np.array([pooled(start + nudge) == here for nudge in 1e-3 * np.eye(len(start))])
+    fitted = climbing.off_bounds(climbing.climb(pooled, start, problem.settings.max_steps).angles, 0.002)
+    if not (size := int(scattered.sum())):
+        return [fitted]
+    points = np.tile(fitted, (_CANDIDATES * problem.settings.effort * (size + 1), 1))
+    points[1:, scattered] = qmc.LatinHypercube(size, rng=problem.settings.seed).random(len(points) - 1)
+    points[1:, scattered] *= climbing.RIGHT_ANGLE
+    return list(points)
 
 
 def _polished(trials: Trials, start: Array) -> Peak:

@@ -50,11 +50,6 @@ def _log_weights(scores: Array) -> Array:
     return math.log((scores[1] - scores[0]) / math.sqrt(2 * math.pi)) - scores**2 / 2
 
 
-def _signs(scores: Array) -> Array:
-    """With these signs on the weights, a rule gives its distance from the rule with every other node."""
-    return (-1.0) ** np.arange(len(scores))
-
-
 def _on_lattice(classes: Classes, counts: Counts, axes: Sequence[Array]) -> tuple[Averages, list[float]]:
     """The averages, and the largest error that each axis causes."""
     *outer, last = axes
@@ -88,19 +83,21 @@ def _over_last_axis(counts: Counts, q: Array, block: Array, scores: Array) -> tu
     top = logs.max(axis=2, keepdims=True)
     # The floor keeps the exponential away from slow, subnormal numbers.
     values = np.exp(np.maximum(logs - top, -100, out=logs), out=logs)
-    masses = values.sum(axis=2)
-    return top[:, :, 0] + np.log(masses), _missed(values, scores) / masses
+    masses, missed = _summed(values, scores)
+    return top[:, :, 0] + np.log(masses), missed / masses
 
 
 def _axis_error(posterior: Array, scores: Array) -> Array:
-    return _missed(posterior, scores).reshape(len(posterior), -1).sum(axis=1)
+    return _summed(posterior, scores)[1].reshape(len(posterior), -1).sum(axis=1)
 
 
-def _missed(values: Array, scores: Array) -> Array:
-    """The error of the sum along the last axis: from the step, and from what lies beyond the ends."""
-    beyond = (values[..., 0] + values[..., -1]) / (scores[1] - scores[0])
-    # A peak midway between two nodes cancels in the alternating sum, but not in its first moment.
-    alternating = np.abs(values @ _signs(scores))
-    mean = (values @ scores) / np.maximum(values.sum(axis=-1), 1e-300)
-    moment = np.abs(values @ (_signs(scores) * scores) - mean * (values @ _signs(scores)))
-    return np.maximum(alternating, moment / (scores[1] - scores[0]) / 2) + beyond
+def _summed(values: Array, scores: Array) -> tuple[Array, Array]:
+    """The sum along the last axis, and its error: from the step, and from what lies beyond the ends."""
+    step, signs = scores[1] - scores[0], (-1.0) ** np.arange(len(scores))
+    sums = np.array([np.ones(len(scores)), scores, signs, signs * scores]) @ values.reshape(-1, len(scores)).T
+    masses, moments, alternating, alternating_moments = sums.reshape(4, *values.shape[:-1])
+    # The alternating sum is the distance to the rule with every other node. A peak midway between two nodes cancels
+    # in it, but not in its central moment.
+    central = alternating_moments - alternating * moments / np.maximum(masses, 1e-300)
+    beyond = (values[..., 0] + values[..., -1]) / step
+    return masses, np.maximum(np.abs(alternating), np.abs(central) / (2 * step)) + beyond
