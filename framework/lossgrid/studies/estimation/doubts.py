@@ -65,19 +65,27 @@ def _of_the_search(found: Maximum) -> Iterator[str]:
             f"The log-likelihood is known only to within {found.likelihood.error:.2g}, so the estimates and any "
             "ranking by AIC are rough. A model with fewer factors is integrated more exactly."
         )
-    likelihood, counts = found.likelihood, found.problem.counts
-    misfits = counts.best_log_likelihoods - likelihood.by_period
-    far = (np.abs(likelihood.modes) > _FURTHEST_FACTOR) | (misfits > _WORST_MISFIT + 3 * (counts.firms > 0).sum(axis=1))
-    if far.any():
+    if far := _periods(found, np.abs(found.likelihood.modes) > _FURTHEST_FACTOR):
         yield (
-            f"The model finds the defaults of {', '.join(np.array(counts.periods)[far][:_MOST_NAMED])} all but "
-            "impossible, and the likelihood is not to be trusted so far out. Check those rows, look for a default "
-            "probability of 0 or a loading of 1, or fit more keys."
+            f"The defaults of {far} put the factor over six deviations out, where the likelihood may be understated by "
+            "more than its stated error. Check those rows, or fit more keys."
         )
+
+
+def _periods(found: Maximum, marked: Array) -> str:
+    periods = np.array(found.problem.counts.periods)[marked]
+    return ", ".join(periods[:_MOST_NAMED]) + (" and others" if len(periods) > _MOST_NAMED else "")
 
 
 def _of_the_history(found: Maximum) -> Iterator[str]:
     problem, counts = found.problem, found.problem.counts
+    misfits = counts.best_log_likelihoods - found.likelihood.by_period
+    if impossible := _periods(found, misfits > _WORST_MISFIT + 3 * (counts.firms > 0).sum(axis=1)):
+        yield (
+            f"The model finds the defaults of {impossible} all but impossible. Check those rows, or change the model. "
+            "If a default probability of 0 or a loading of 1 rules them out, the log-likelihood stands for minus "
+            "infinity."
+        )
     if not problem.size:
         return
     if found.intervals and len(counts.periods) < _FEWEST_PERIODS:

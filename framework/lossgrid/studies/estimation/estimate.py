@@ -1,4 +1,4 @@
-"""Estimation on objects, and its typed result."""
+"""The typed result of a fit to a default history."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,16 +7,8 @@ import attrs
 
 from lossgrid.core import accuracy, display
 from lossgrid.core.arrays import Array
-from lossgrid.core.errors import LossgridError, shown
 from lossgrid.core.parameters.values import FrozenDict
 from lossgrid.model.model import Model
-from lossgrid.numerics.execution.runner import Progress, Runner
-from lossgrid.studies.calibration.settings import Calibration
-from lossgrid.studies.calibration.unknowns import Free, with_marks
-from lossgrid.studies.deal import Deal
-from lossgrid.studies.estimation.observations import Observations
-from lossgrid.studies.estimation.plan import EstimationPlan
-from lossgrid.studies.objects import tables_of
 from lossgrid.studies.scenarios.scenario import Scenario
 
 
@@ -68,30 +60,3 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         return display.as_html(self)
-
-
-def estimate(
-    model: Model,
-    observations: Observations,
-    free: Free = FrozenDict(),
-    settings: Calibration | None = None,
-    *,
-    progress: Progress | None = None,
-) -> Estimate:
-    """Fit keys of a model to a default history by maximum likelihood.
-
-    `free` gives each key's range by its path in a spec, like ``{"model.copula.correlation": (0, 0.6)}``. With none,
-    the model is only set beside the history. `settings` steer the search, as a spec's ``[calibration]`` does.
-    """
-    if not isinstance(observations, Observations):
-        message = f'{shown(observations)} is not an Observations. Make one like Observations(file="defaults.csv").'
-        raise LossgridError(message, "observations")
-    if not isinstance(settings, Calibration | None):
-        raise LossgridError(f"{shown(settings)} is not a Calibration. Make one like Calibration(seed=1).", "settings")
-    tables = with_marks(tables_of(model), free) if free else tables_of(model)
-    with accuracy.collecting() as found:
-        plan = EstimationPlan.of(tables, observations, settings, None, Deal.around(model))
-        figures, _, deal = plan.run(Runner(progress=progress))
-    diagnostics, outcome = accuracy.merged(found), figures["calibration"]
-    accuracy.report(diagnostics)
-    return Estimate(**outcome, model=deal.built, scenarios=plan.scenarios(outcome), diagnostics=diagnostics)

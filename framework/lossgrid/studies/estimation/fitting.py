@@ -1,17 +1,17 @@
 """One fit by maximum likelihood: the search, then the intervals."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import attrs
 import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
-from lossgrid.numerics.execution.runner import Progress
+from lossgrid.numerics.execution.workers import Progress
 from lossgrid.studies.estimation import climbing
 from lossgrid.studies.estimation.climbing import Peak, angles_of, point_of
-from lossgrid.studies.estimation.intervals import Interval, interval, targets
+from lossgrid.studies.estimation.intervals import Interval, Target, interval, targets
 from lossgrid.studies.estimation.likelihood import CAREFUL, QUICK, REPORTED, Likelihood
 from lossgrid.studies.estimation.problem import Problem, Trials, first_point
 from lossgrid.studies.estimation.profiles import HigherPeak
@@ -29,7 +29,7 @@ class Maximum:
     point: Array
     likelihood: Likelihood
     converged: bool
-    #: By path: one interval for a number, and one for each of some weights. It is empty if none were asked for.
+    #: By path: one interval for a number, and one for each of some weights.
     intervals: Mapping[str, list[Interval]]
     evaluations: int
     refusal: LossgridError | None
@@ -39,7 +39,9 @@ class Maximum:
         return 2 * self.problem.size - 2 * self.likelihood.total
 
 
-def maximum(problem: Problem, *, with_intervals: bool, progress: Progress) -> Maximum:
+def maximum(problem: Problem, profiled: Collection[str], progress: Progress) -> Maximum:
+    """The likeliest point, with the intervals of the keys that are to be `profiled`."""
+    wanted = [target for target in targets(problem) if target.path in profiled]
     quick = trials = Trials(problem, QUICK)
     peak = _polished(trials, _searched(trials, progress))
     reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
@@ -48,10 +50,10 @@ def maximum(problem: Problem, *, with_intervals: bool, progress: Progress) -> Ma
         peak = _polished(trials, peak.angles)
         reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
     intervals: dict[str, list[Interval]] = {}
-    for restarts in range(_MOST_RESTARTS + 1 if with_intervals else 0):
+    for restarts in range(_MOST_RESTARTS + 1 if wanted else 0):
         noise = _NO_GAIN + abs(reported.total - peak.height) if restarts < _MOST_RESTARTS else math.inf
         try:
-            intervals = _intervals(trials, peak, reported, noise, progress)
+            intervals = _intervals(wanted, trials, peak, reported, noise, progress)
             peak = attrs.evolve(peak, converged=peak.converged and restarts < _MOST_RESTARTS)
             break
         except HigherPeak as higher:
@@ -119,10 +121,9 @@ def _polished(trials: Trials, start: Array) -> Peak:
 
 
 def _intervals(
-    trials: Trials, peak: Peak, reported: Likelihood, noise: float, progress: Progress
+    wanted: list[Target], trials: Trials, peak: Peak, reported: Likelihood, noise: float, progress: Progress
 ) -> dict[str, list[Interval]]:
     found: dict[str, list[Interval]] = {}
-    wanted = list(targets(trials.problem))
     for done, target in enumerate(wanted):
         progress("intervals", done, len(wanted))
         found.setdefault(target.path, []).append(interval(target, trials, peak, reported, noise))

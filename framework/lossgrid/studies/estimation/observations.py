@@ -42,7 +42,9 @@ class Observations(TableSource):
     compare: Mapping[str, Any] = parameter(
         default=FrozenDict(), doc="Other `[model]` tables by name, to fit to the same history and rank by AIC."
     )
-    intervals: bool = parameter(default=True, doc="Whether to find the intervals, which takes most of the time.")
+    intervals: Sequence[str] | None = parameter(
+        default=None, doc="The fitted keys that get an interval; all by default. Intervals take most of the time."
+    )
     stress: Sequence[str] | None = parameter(
         default=None,
         doc="The fitted keys to run as scenarios at both ends of their intervals; by default those of dependence.",
@@ -50,8 +52,6 @@ class Observations(TableSource):
 
     def __attrs_post_init__(self) -> None:
         self.one_of("file", "frame")
-        if self.stress and not self.intervals:
-            raise LossgridError("there are no intervals to take the ends of. Remove this, or `intervals`.", "stress")
 
     def years(self, market: Market) -> float:
         """The length of a period."""
@@ -65,7 +65,9 @@ class Observations(TableSource):
         by_name = [key for key, _ in flattened_columns(self.columns) if key.startswith(("count.", "defaults."))]
         entries = self._wide(by_name, names) if by_name else self._long(names)
         entries.check()
-        return entries.summed(names)
+        counts, rows = entries.summed()
+        _check_borrowers(names.take(rows))
+        return counts, rows
 
     def _wide(self, keys: Sequence[str], names: Names) -> "_Entries":
         labels, row_of = list(dict.fromkeys(key.partition(".")[2] for key in keys)), _rows_by_label(names)
@@ -104,6 +106,15 @@ class Observations(TableSource):
         )
         rows = _named_rows(table, names) if "name" in table else np.zeros(len(table), int)
         return _Entries(table, names, np.arange(len(table)), rows, firms, defaults, by_firm)
+
+
+def _check_borrowers(names: Names) -> None:
+    for borrower in np.flatnonzero(np.bincount(names.borrower[names.borrower >= 0]) > 1):
+        one, other, *_ = names.labels[names.borrower == borrower]
+        raise LossgridError(
+            f"{shown(one)} and {shown(other)} share the borrower {shown(names.borrowers[borrower])}, but a history "
+            "counts separate firms. Observe one row for each borrower."
+        )
 
 
 def _rows_by_label(names: Names) -> dict[str, int]:
@@ -151,9 +162,9 @@ class _Entries:
         if not self.firms.any():
             raise LossgridError(f"{self.table.where} counts no firm in any period. Check the columns.")
 
-    def summed(self, names: Names) -> tuple[Counts, Array]:
+    def summed(self) -> tuple[Counts, Array]:
         """A period or a class with no firms is left out."""
-        kept = self.firms > 0
+        kept, names = self.firms > 0, self.names
         lines, labels = self.lines[kept], self.table["period"][self.lines[kept]]
         periods = _in_order(list(dict.fromkeys(labels)))
         place_of = {period: place for place, period in enumerate(periods)}

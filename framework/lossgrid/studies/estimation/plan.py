@@ -1,23 +1,28 @@
-"""What a spec with ``[observations]`` asks for, checked when it loads and carried out when it runs."""
+"""Estimation as a spec or a program asks for it: checked first, then carried out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import attrs
 
-from lossgrid.core import accuracy
+from lossgrid.core import accuracy, snapshot
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
+from lossgrid.core.parameters.values import FrozenDict
+from lossgrid.model.model import Model
 from lossgrid.numerics.execution.runner import Runner
+from lossgrid.numerics.execution.workers import Progress
 from lossgrid.portfolio.name import LOADING_KEYS
 from lossgrid.studies import paths
 from lossgrid.studies.calibration.settings import Calibration
-from lossgrid.studies.calibration.unknowns import FreeNumber
+from lossgrid.studies.calibration.unknowns import Free, FreeNumber, with_marks
 from lossgrid.studies.deal import Deal, Tree
 from lossgrid.studies.estimation import doubts, figures
+from lossgrid.studies.estimation.estimate import Estimate
 from lossgrid.studies.estimation.fitting import Maximum, maximum
 from lossgrid.studies.estimation.observations import Observations
 from lossgrid.studies.estimation.problem import Problem, first_point, space_of
+from lossgrid.studies.objects import tables_of
 from lossgrid.studies.scenarios.scenario import Scenario
 
 #: The name of the spec's own model in a ranking.
@@ -29,8 +34,8 @@ class EstimationPlan:
     problem: Problem
     #: The same history under each model of `compare`.
     rivals: Mapping[str, Problem]
-    with_intervals: bool
-    #: The keys to run as scenarios at both ends of their intervals.
+    #: The keys that get an interval, and those to run as scenarios at both ends of it.
+    profiled: list[str]
     stressed: list[str]
     #: Doubts about the spec and the table, which the results repeat.
     notes: tuple[str, ...]
@@ -58,11 +63,13 @@ class EstimationPlan:
             problem = Problem.of(space, deal, observations, settings, folder)
             if space.unknowns and any(product.quote is not None for product in deal.products.values()):
                 accuracy.warn("The free keys are fitted to [observations] alone. The quotes are only compared.")
+        free = list(space.parameters(first_point(space)))
+        profiled = free if observations.intervals is None else _among(free, observations.intervals, "intervals")
         return cls(
             problem=problem,
             rivals={name: _rival(problem, name, table) for name, table in observations.compare.items()},
-            with_intervals=observations.intervals,
-            stressed=_stressed(problem, observations),
+            profiled=profiled,
+            stressed=_stressed(problem, profiled, observations.stress),
             notes=accuracy.merged(found).warnings,
         )
 
@@ -73,29 +80,59 @@ class EstimationPlan:
         return {**space.tree, **space.tables(first_point(space))}
 
     def run(self, runner: Runner) -> tuple[dict[str, Any], Tree, Deal]:
-        """The figures under "calibration", then the fitted deal's tables and the deal."""
+        """The figures under "calibration" and "estimate", then the fitted deal's tables and the deal."""
         progress = runner.progress or (lambda job, done, total: None)
-        found = maximum(self.problem, with_intervals=self.with_intervals, progress=progress)
-        for warning in (*self.notes, *doubts.warnings(found)):
-            accuracy.warn(warning)
-        outcome = figures.figures(found)
-        if self.rivals:
-            fits: dict[str, Maximum] = {OWN_MODEL: found}
-            for name, rival in self.rivals.items():
-                with inside(f"observations.compare.{name}"):
-                    fits[name] = maximum(rival, with_intervals=False, progress=progress)
-                for warning in doubts.of_a_rival(fits[name]):
-                    accuracy.warn(f"Under the compared model {name}: {warning}")
-            outcome["ranking"] = figures.ranking(fits)
-        space = self.problem.space
-        return {"calibration": outcome}, {**space.tree, **space.tables(found.point)}, self.problem.deal_at(found.point)
-
-    def scenarios(self, calibration: Mapping[str, Any]) -> dict[str, Scenario]:
-        """For each stressed key, a grid of the two ends of its interval. The other keys keep their estimates."""
-        return {
-            f"interval of {path}": Scenario(grid={path: [_rounded(end) for end in calibration["intervals"][path]]})
+        with accuracy.collecting() as reported:
+            found = maximum(self.problem, self.profiled, progress)
+            for warning in (*self.notes, *doubts.warnings(found)):
+                accuracy.warn(warning)
+            outcome = figures.figures(found)
+            if self.rivals:
+                outcome["ranking"] = figures.ranking({OWN_MODEL: found, **self._fitted_rivals(progress)})
+            deal, space = self.problem.deal_at(found.point), self.problem.space
+        accuracy.report(diagnostics := accuracy.merged(reported))
+        # Only the one key moves, so that these scenarios serve any book under the same structure.
+        scenarios = {
+            f"interval of {path}": Scenario(grid={path: [_rounded(end) for end in outcome["intervals"][path]]})
             for path in self.stressed
         }
+        result = Estimate(**outcome, model=deal.built, scenarios=scenarios, diagnostics=diagnostics)
+        return {"calibration": outcome, "estimate": result}, {**space.tree, **space.tables(found.point)}, deal
+
+    def _fitted_rivals(self, progress: Progress) -> dict[str, Maximum]:
+        fits = {}
+        for name, rival in self.rivals.items():
+            with inside(f"observations.compare.{name}"):
+                fits[name] = maximum(rival, (), progress)
+            for warning in doubts.of_a_rival(fits[name]):
+                accuracy.warn(f"Under the compared model {name}: {warning}")
+        return fits
+
+
+def estimate(
+    model: Model,
+    observations: Observations,
+    free: Free = FrozenDict(),
+    settings: Calibration | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Estimate:
+    """Fit keys of a model to a default history by maximum likelihood.
+
+    `free` gives each key's range by its path in a spec, like ``{"model.copula.correlation": (0, 0.6)}``. With none,
+    the model is only set beside the history. `settings` steer the search, as a spec's ``[calibration]`` does.
+    """
+    if not isinstance(observations, Observations):
+        message = f'{shown(observations)} is not an Observations. Make one like Observations(file="defaults.csv").'
+        raise LossgridError(message, "observations")
+    if not isinstance(settings, Calibration | None):
+        raise LossgridError(f"{shown(settings)} is not a Calibration. Make one like Calibration(seed=1).", "settings")
+    tables = with_marks(tables_of(model), free) if free else tables_of(model)
+    with snapshot.keeping():
+        with accuracy.collecting():  # Any warnings come again with the estimate.
+            plan = EstimationPlan.of(tables, observations, settings, None, Deal.around(model))
+        found: Estimate = plan.run(Runner(progress=progress))[0]["estimate"]
+    return found
 
 
 def _rival(problem: Problem, name: str, table: Any) -> Problem:
@@ -110,14 +147,19 @@ def _rival(problem: Problem, name: str, table: Any) -> Problem:
     return rival
 
 
-def _stressed(problem: Problem, observations: Observations) -> list[str]:
+def _stressed(problem: Problem, profiled: list[str], chosen: Sequence[str] | None) -> list[str]:
     numbers = {paths.dotted(each.path): each.path for each in problem.space.unknowns if isinstance(each, FreeNumber)}
-    if observations.stress is None:
-        of_dependence = (key for key, path in numbers.items() if path[0] == "model" or _is_own_link(path))
-        return list(of_dependence) if observations.intervals else []
-    for key in (key for key in observations.stress if key not in numbers):
-        raise LossgridError(f"{shown(key)} is not a fitted number. {suggestion(key, numbers)}", "observations.stress")
-    return list(observations.stress)
+    numbers = {key: path for key, path in numbers.items() if key in profiled}
+    if chosen is None:
+        return [key for key, path in numbers.items() if path[0] == "model" or _is_own_link(path)]
+    return _among(list(numbers), chosen, "stress")
+
+
+def _among(known: list[str], chosen: Sequence[str], key: str) -> list[str]:
+    for path in (path for path in chosen if path not in known):
+        what = "a fitted key" if key == "intervals" else "a fitted number with an interval"
+        raise LossgridError(f"{shown(path)} is not {what}. {suggestion(path, known)}", f"observations.{key}")
+    return list(chosen)
 
 
 def _is_own_link(path: paths.KeyPath) -> bool:
@@ -125,5 +167,5 @@ def _is_own_link(path: paths.KeyPath) -> bool:
 
 
 def _rounded(value: float) -> float:
-    """Short enough for a label, and still finer than the interval's error."""
-    return type(value)(f"{value:.5g}")
+    """Short enough for a label."""
+    return type(value)(f"{value:.4g}")

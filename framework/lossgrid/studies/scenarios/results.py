@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import attrs
 
-from lossgrid.core import accuracy, display
+from lossgrid.core import accuracy, display, snapshot
 from lossgrid.core.errors import LossgridError, shown, suggestion
 from lossgrid.core.parameters import Terms
 from lossgrid.core.parameters.values import FrozenDict
@@ -14,8 +14,8 @@ from lossgrid.interfaces.analysis import Analysis
 from lossgrid.interfaces.product import Product
 from lossgrid.io.table import Figure
 from lossgrid.model.model import Model
-from lossgrid.numerics.execution.runner import Progress, Runner
-from lossgrid.numerics.execution.workers import node_blocks_on
+from lossgrid.numerics.execution.runner import Runner
+from lossgrid.numerics.execution.workers import Progress, node_blocks_on, showing_progress
 from lossgrid.studies.deal import Deal
 from lossgrid.studies.evaluation import evaluate
 from lossgrid.studies.objects import tables_of
@@ -127,10 +127,10 @@ def run_scenarios(
     if not (deal.products or deal.analyses):
         raise LossgridError('there is nothing to compare. Give products or analyses, like analyses={"loss": ...}.')
     stresses = Stresses(_Named(scenarios).scenarios, tables_of(model, products, analyses), None, deal)
-    with accuracy.collecting():  # Any warnings come again with the results.
-        deal.check()
-        stresses.check()
-    with accuracy.collecting() as found:
+    with snapshot.keeping(), showing_progress(progress), accuracy.collecting() as found:
+        with accuracy.collecting():  # Any warnings come again with the results.
+            deal.check()
+            stresses.check()
         with node_blocks_on(runner.node_blocks):
             figures = evaluate(deal)
         table = stresses.run(figures, accuracy.merged(found).warnings, runner)
