@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from lossgrid.core import accuracy
+from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, shown, suggestion
 from lossgrid.model.model import Model
 from lossgrid.pricing.contract import Contract, Contracts, position
@@ -16,6 +17,7 @@ from lossgrid.pricing.explain import Explainer
 from lossgrid.pricing.price import Price
 from lossgrid.pricing.pricer import check_products, price_products
 from lossgrid.pricing.sensitivities.measures import Measures
+from lossgrid.pricing.sensitivities.moves import SpreadMoves
 from lossgrid.pricing.sensitivities.parameters import bumps, model_bumps
 from lossgrid.pricing.sensitivities.refitting import refitted
 from lossgrid.pricing.sensitivities.repricing import Repricer
@@ -34,11 +36,13 @@ class Risk:
 
     def __init__(self, products: Contracts, model: Model) -> None:
         check_products(products, model)
-        with _reported_once():
-            #: The price of each product.
-            self.prices: dict[str, Price] = price_products(products, model)
         self._products, self._model = products, model
-        self._live = np.array([not price.ended for price in self.prices.values()], bool)
+
+    @functools.cached_property
+    def prices(self) -> dict[str, Price]:
+        """The price of each product."""
+        with _reported_once():
+            return price_products(self._products, self._model)
 
     @property
     def positions(self) -> dict[str, float | None]:
@@ -57,6 +61,10 @@ class Risk:
         """The derivative along `move`, a function that gives the model with an amount added to something."""
         return self._with_ended(self._measures.repricer.slope(move, step))
 
+    def widened(self, amount: float) -> Model:
+        """The model with `amount` added to every name's spreads, as in the measure "parallel_spread"."""
+        return self._spread_moves.widened(amount)
+
     def explain(self, later: Model, *, by_name: bool = True, keep_basis: bool = False) -> dict[str, Sensitivity]:
         """The P&L from this model to a later one of the same pool, by cause, for the buyer of one original unit.
 
@@ -71,6 +79,7 @@ class Risk:
 
         `refit` lists dotted keys of the model that move so as to keep the quoted products' prices.
         """
+        self.check(measures, refit)
         chosen = self._chosen(measures)
         found = {measure: self.measure(measure) for measure in chosen}
         if {"spread", "parallel_spread"} <= found.keys() and self._live.any():
@@ -83,6 +92,19 @@ class Risk:
             if held is not None:
                 figures[name]["in_currency"] = self._labelled(found, index, held)
         return figures
+
+    def check(self, measures: Sequence[str] | None = None, refit: Sequence[str] = ()) -> None:
+        """Refuse, without pricing, arguments that `figures` cannot serve."""
+        chosen = self._chosen(measures)
+        if not refit:
+            return
+        if not set(chosen) & set(_REFITTED):
+            raise LossgridError(f"it changes only {', '.join(_REFITTED)}. Ask for one, or remove it.", "refit")
+        if not any(each.quote for each in self._products.values()):
+            raise LossgridError("there is nothing to refit to. Give some products a `quote`.", "refit")
+        for key in (key for key in refit if not any(_is_under(path, [key]) for path in self._model_paths)):
+            message = f"{shown(key)} holds no parameter of the model. {suggestion(key, sorted(self._model_paths))}"
+            raise LossgridError(message, "refit")
 
     def _chosen(self, measures: Sequence[str] | None) -> list[str]:
         if measures is None:
@@ -116,14 +138,9 @@ class Risk:
         return values | {"errors": errors}
 
     def _refitted(self, measures: Sequence[str], keys: Sequence[str]) -> dict[str, Sensitivity]:
-        if not measures:
-            raise LossgridError(f"it changes only {', '.join(_REFITTED)}. Ask for one, or remove it.", "refit")
-        for key in (key for key in keys if not any(_is_under(path, [key]) for path in self._model_paths)):
-            message = f"{shown(key)} holds no parameter of the model. {suggestion(key, sorted(self._model_paths))}"
-            raise LossgridError(message, "refit")
         live = {name: each for name, each in self._measures.repricer.products.items() if each.quote is not None}
         if not live:
-            raise LossgridError("there is nothing to refit to. Give some products a `quote`.", "refit")
+            raise LossgridError("no quote depends on the model's parameters. Quote a tranche or a basket.", "refit")
         both = Risk(
             {**self._held_products, **{f"{name}\0": _as_quoted(each) for name, each in live.items()}}, self._model
         )
@@ -153,6 +170,14 @@ class Risk:
         axes = labels.get(measure, [])
         shape = (len(self._live), *map(len, axes))
         return Sensitivity(np.zeros(shape), np.zeros(shape), axes)
+
+    @functools.cached_property
+    def _live(self) -> Array:
+        return np.array([not price.ended for price in self.prices.values()], bool)
+
+    @functools.cached_property
+    def _spread_moves(self) -> SpreadMoves:
+        return SpreadMoves(self._held_model)
 
     @functools.cached_property
     def _model_paths(self) -> set[str]:

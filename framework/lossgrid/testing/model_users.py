@@ -2,16 +2,22 @@
 
 import json
 import math
-from collections.abc import Mapping
+import types
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from lossgrid.core import accuracy
+from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.interfaces.analysis import Analysis
 from lossgrid.interfaces.product import Product
 from lossgrid.model.model import Model
+from lossgrid.pricing.price import Price
+from lossgrid.pricing.profile import Profile
+from lossgrid.pricing.risk import Risk
 from lossgrid.studies.evaluation import plain
 from lossgrid.testing.samples import sample_model
 from lossgrid.testing.verdict import Verdict, discarding_refusals
@@ -22,15 +28,27 @@ _SLACK = 1e-9
 def check_product(product: Product, model: Model | None = None) -> None:
     """The profile is made of fractions that rise with time, and the price is finite and the same in a batch.
 
-    The default model is Gaussian, with 12 names in the groups "1" and "2".
+    The price follows the profile, also when a subclass changes that. A quote at the product's own par spread has no
+    error, and any short cut for risk by name agrees with repricing. The default model is Gaussian, with 12 names
+    in the groups "1" and "2".
     """
     verdict, model = Verdict(product), model or sample_model()
     verdict.require_value_object(Product)
     with discarding_refusals():
+        if reason := product.why_ended(model):
+            raise LossgridError(f"there is nothing to check, since {reason}. Give a live product.")
         product.check(model)
     with accuracy.collecting():
-        _check_profile(verdict, product, model)
+        profile = _checked_profile(verdict, product, model)
         price, batch = product.price(model), type(product).price_all([product, product], model)
+        _check_price(verdict, price, batch)
+        if profile is not None and price.protection_leg is not None:
+            _check_follows_profile(verdict, product, model, profile, price)
+        _check_par_spread(verdict, product, model, price)
+        _check_short_cut(verdict, product, model)
+
+
+def _check_price(verdict: Verdict, price: Price, batch: Sequence[Price]) -> None:
     for name, figure in price.to_dict().items():
         finite = not isinstance(figure, float) or math.isfinite(figure)
         verdict.require(finite, f"its {name} is {figure}. Give None for a figure that does not apply.")
@@ -43,12 +61,63 @@ def check_product(product: Product, model: Model | None = None) -> None:
         )
 
 
-def _check_profile(verdict: Verdict, product: Product, model: Model) -> None:
+def _check_follows_profile(verdict: Verdict, product: Product, model: Model, profile: Profile, price: Price) -> None:
+    own = product.price_of(profile, model.market)
+    verdict.require(
+        abs(own.upfront - price.upfront) <= own.errors()["upfront"] + price.errors()["upfront"] + _SLACK,
+        f"its upfront is {price.upfront:.8g}, but its profile gives {own.upfront:.8g}. Make price_all use `profile`, "
+        "`schedule` and `price_of`.",
+    )
+
+    def halved(self: Product, model: Model, times: Array) -> Profile:
+        found = type(product).profile(self, model, times)
+        return attrs.evolve(found, loss=found.loss / 2)
+
+    if type(product).price_all.__func__ is not Product.price_all.__func__:  # type: ignore[attr-defined]
+        subclass = types.new_class("Halved", (type(product),), exec_body=lambda body: body.update(profile=halved))
+        keys = {field.alias: getattr(product, field.name) for field in attrs.fields(type(product)) if field.init}
+        other = subclass(**keys)
+        found, wanted = (
+            other.price(model),
+            other.price_of(halved(other, model, product.schedule(model.market).times), model.market),
+        )
+        verdict.require(
+            abs(found.upfront - wanted.upfront) <= 2 * wanted.errors()["upfront"] + _SLACK,
+            "its price_all ignores the `profile` of a subclass. Call it, or leave subclasses to Product.price_all.",
+        )
+
+
+def _check_par_spread(verdict: Verdict, product: Product, model: Model, price: Price) -> None:
+    if price.par_spread is None or not 0 <= price.par_spread < 1:
+        return
+    at_par = attrs.evolve(product, coupon=price.par_spread).price(model)
+    verdict.require(
+        abs(at_par.upfront) <= at_par.error + price.error + _SLACK,
+        f"at a coupon of its own par spread, {price.par_spread:.6g}, its upfront is {at_par.upfront:.6g} and not 0, so "
+        "a quoted spread would be misread. Make `par_spread` count everything that the buyer pays.",
+    )
+
+
+def _check_short_cut(verdict: Verdict, product: Product, model: Model) -> None:
+    if "name_effects" not in vars(type(product)):
+        return
+    risk = Risk({"it": product}, model)
+    by_name, whole = risk.measure("spread"), risk.measure("parallel_spread")
+    total, counts = by_name.values[0] @ model.names.counts, model.names.counts
+    slack = (by_name.errors[0] + 0.01 * np.abs(by_name.values[0])) @ counts + whole.errors[0] + _SLACK
+    verdict.require(
+        abs(total - whole.values[0]) <= slack,
+        f"its name_effects add up to {total:.6g} for 1 bp, but repricing gives {whole.values[0]:.6g}.",
+    )
+
+
+def _checked_profile(verdict: Verdict, product: Product, model: Model) -> Profile | None:
     times = product.schedule(model.market).times
     try:
         profile = product.profile(model, times)
     except LossgridError:
-        return  # One that has no legs, such as an option, prices itself. Any other refusal comes again with the price.
+        # One that has no legs, such as an option, prices itself. Any other refusal comes again with the price.
+        return None
     slack = 2 * np.max(profile.error) + _SLACK
     verdict.require(0 < profile.outstanding <= 1, f"outstanding is {profile.outstanding}, which is not a fraction.")
     for name in ("loss", "written_down"):
@@ -62,6 +131,7 @@ def _check_profile(verdict: Verdict, product: Product, model: Model) -> None:
         verdict.require(np.diff(values, prepend=0) >= -slack, at + ", less than before. It is cumulative.", **where)
         if model.given is None:
             verdict.require((values <= slack) | (times > 0), at + ", before any name can default.", **where)
+    return profile
 
 
 def check_analysis(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
+import attrs
 import numpy as np
 
 from lossgrid import Array, Model, Product
@@ -12,16 +13,18 @@ Pools = Sequence[tuple[str, float, float]]
 Total = Literal["loss", "recovery", "count"]
 
 
-def layer_changes(
-    model: Model, moved: Model | None, times: Array, layers: Layers, of: Total = "loss", pools: Pools = ()
+def layer_effects(
+    model: Model, jump: bool, times: Array, layers: Layers, of: Total = "loss", pools: Pools = ()
 ) -> Array:
-    """What one name of each row does to the layers, ``[layers, rows, times]``, as in `Product.name_effects`."""
-    if moved is None:
+    """What one name of each row does to the layers, ``[layers, rows, times]``.
+
+    With `jump` it is the effect of its default today. Without, it is the slope in its default probability.
+    """
+    if jump:
         return model.layer_effects(times, layers, "default", of=of, pools=pools).transpose(2, 0, 1)
-    changes, later = np.zeros((len(layers), len(model.names), len(times))), times[1:]
-    shifts = moved.curves.default_probability(later) - model.curves.default_probability(later)
-    changes[:, :, 1:] = _slopes(model, later, layers, of, pools).transpose(2, 0, 1) * shifts
-    return changes
+    slopes = np.zeros((len(layers), len(model.names), len(times)))
+    slopes[:, :, 1:] = _slopes(model, times[1:], layers, of, pools).transpose(2, 0, 1)
+    return slopes
 
 
 def _slopes(model: Model, times: Array, layers: Layers, of: Total, pools: Pools) -> Array:
@@ -32,19 +35,42 @@ def _slopes(model: Model, times: Array, layers: Layers, of: Total, pools: Pools)
     sizes = np.ones(len(names)) if of == "count" else names.notionals
     known = sizes if of == "count" else sizes * (names.lgds if of == "loss" else 1 - names.lgds)
     whole = float(names.counts @ sizes)
-    # The top of a full ladder is the whole less the rest, which saves the longest sweep of the pass.
+    # If the layers tile the pool, the top one is the whole less the rest, which saves the longest sweep of the pass.
     lows, highs = np.transpose(layers) / whole
-    full = np.allclose(np.r_[lows, 1], np.r_[0, highs], rtol=0, atol=1e-14) and lows[-1] <= 0.5
-    slopes = model.layer_effects(times, [*(layers[:-1] if full else layers), (0, whole)], "slope", of=of)
+    tiled = np.allclose(np.r_[lows, 1], np.r_[0, highs], rtol=0, atol=1e-14) and 0 < lows[-1] <= 0.5
+    slopes = model.layer_effects(times, [*(layers[:-1] if tiled else layers), (0, whole)], "slope", of=of)
     slopes[np.abs(slopes[:, :, -1] * whole - known[:, None]) > 1e-3 * sizes[:, None]] = np.nan
-    if not full:
+    if not tiled:
         return slopes[:, :, :-1]
     widths = highs - lows
     slopes[:, :, -1] = (slopes[:, :, -1] - slopes[:, :, :-1] @ widths[:-1]) / widths[-1]
     return slopes
 
 
-def upfront_changes(product: Product, model: Model, loss: Array, written_down: Array) -> Array:
-    """The worth of changes ``[rows, times]`` on the product's schedule. A loss at time 0 is paid at once."""
-    schedule = product.schedule(model.market)
-    return loss[:, 0] + loss @ schedule.protection_weights + product.coupon * (written_down @ schedule.annuity_weights)
+@attrs.frozen(eq=False)
+class Moves:
+    """The models that `Product.name_effects` is asked about, or None for each name's default today."""
+
+    model: Model
+    moved: Sequence[Model] | None
+    _shifts: dict[bytes, Array] = attrs.field(factory=dict, init=False)
+
+    @classmethod
+    def one(cls, model: Model, moved: Model | None) -> "Moves":
+        return cls(model, None if moved is None else [moved])
+
+    @property
+    def jump(self) -> bool:
+        return self.moved is None
+
+    def upfront_changes(self, product: Product, loss: Array, written_down: Array) -> Array:
+        """The worth ``[moves, rows]`` of `layer_effects` on the product's loss and write-down, ``[rows, times]``."""
+        schedule = product.schedule(self.model.market)
+        worth = loss * schedule.protection_weights + product.coupon * written_down * schedule.annuity_weights
+        if self.moved is None:
+            # A loss today is paid at once, unless protection has yet to start.
+            return (worth.sum(axis=1) + (0 if schedule.start else loss[:, 0]))[None]
+        if (key := schedule.times.tobytes()) not in self._shifts:
+            moved = np.array([each.curves.default_probability(schedule.times) for each in self.moved])
+            self._shifts[key] = moved - self.model.curves.default_probability(schedule.times)
+        return np.einsum("mrt,rt->mr", self._shifts[key], worth)

@@ -1,8 +1,8 @@
 """The expected loss of whichever name is the nth to default.
 
-The chance that name j is the nth default in dt is the slope of P(N ≥ n) in its default probability, times
-the change of that probability. Those chances, integrated over a panel of time, share out among the names
-the exact change of P(N ≥ n).
+The probability that name j is the nth default in dt is the slope of P(N ≥ n) in its default probability, times
+the change of that default probability. Integrated over a panel of time, these weights share out among the
+names the exact change of P(N ≥ n).
 """
 
 import functools
@@ -26,6 +26,8 @@ _SLACK = 100
 
 @attrs.frozen(eq=False)
 class NthPayout:
+    """The profile of a basket that pays for the nth default."""
+
     model: Model
     #: Among the live names.
     n: int
@@ -38,6 +40,7 @@ class NthPayout:
 
     @functools.cached_property
     def means(self) -> Array:
+        """Each row's mean payout."""
         return self.model.names.notionals * self.model.names.lgds / self.unit
 
     @functools.cached_property
@@ -116,12 +119,12 @@ class NthPayout:
         before, after = self.model.expected_layers(edges, self.layers, of="count").values[places, 0].reshape(2, -1)
         exact, widths = after - before, (ends - starts)[:, None]
         rates = self._rates((starts[:, None] + widths * _POINTS).ravel())
-        chances, payments = rates.reshape(2, len(starts), -1) @ _WEIGHTS * widths
+        triggers, payments = rates.reshape(2, len(starts), -1) @ _WEIGHTS * widths
         largest = self.model.names.notionals.max() / self.unit
-        payouts = np.divide(payments, chances, out=np.full(chances.shape, self.means.mean()), where=chances > 0)
+        payouts = np.divide(payments, triggers, out=np.full(triggers.shape, self.means.mean()), where=triggers > 0)
         paid = exact * payouts[:, 0]
         spread = largest if self._tied_to_factor else np.ptp(self.means)
-        errors = np.abs(exact * (payouts[:, 0] - payouts[:, 1])) + spread * np.abs(chances[:, 0] - exact)
+        errors = np.abs(exact * (payouts[:, 0] - payouts[:, 1])) + spread * np.abs(triggers[:, 0] - exact)
         for time, payout in self._sure_defaults.items():
             instant = (starts >= time - 2 * _INSTANT) & (ends <= time)
             paid[instant], errors[instant] = exact[instant] * payout, 0.0

@@ -1,4 +1,4 @@
-"""The index's value at an option's expiry, as a function of a lognormal quoted spread."""
+"""The index's value at an option's expiry, when its quoted spread or its price is lognormal."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from lossgrid import Array, LossgridError, Model
+from lossgrid import Array, HazardCurves, LossgridError
 
 _HAZARDS = np.geomspace(1e-10, 1e4, 801)
 _SCORES = np.linspace(-9, 12, 841)
@@ -23,11 +23,16 @@ class FlatValues:
     _spline: Callable[[Array], Array]
 
     @classmethod
-    def of(cls, model: Model, schedule: Any, coupon: float, lgd: float) -> "FlatValues":
+    def of(cls, schedule: Any, coupon: float, lgd: float) -> "FlatValues":
         from scipy.interpolate import CubicSpline
 
         rates = np.column_stack([np.zeros(len(_HAZARDS)), _HAZARDS])
-        curves = attrs.evolve(model.curves, knots=[schedule.start, schedule.times[-1]], rates=rates)
+        # No name defaults before the swap starts, so the values are those given survival until then.
+        curves = (
+            HazardCurves(np.array([schedule.start, schedule.times[-1]]), rates)
+            if schedule.start
+            else HazardCurves.flat(_HAZARDS)
+        )
         default_legs, annuities = schedule.exact_legs(curves)
         logs = np.log(lgd * default_legs / annuities)
         # Spreads level off as default becomes immediate.
@@ -65,7 +70,17 @@ class FlatValues:
         return brentq(lambda x: value_at(x) - value, low, high, xtol=1e-13)
 
 
-def expected_payoffs(values: Array, cash: Array, surviving: Array, sign: int) -> Array:
+def price_payoffs(price: float, deviation: float, cash: Array, surviving: Array, sign: int) -> Array:
+    """E max(0, sign × (cash + surviving × (1 − P))) in each state, for a lognormal P of mean `price`: Black (1976)."""
+    strike, forward = cash + surviving, surviving * price
+    random = (strike > 0) & (forward > 0) & (deviation > 0)
+    with np.errstate(all="ignore"):
+        upper = np.log(forward / strike) / deviation + deviation / 2
+        black = sign * (strike * special.ndtr(sign * (deviation - upper)) - forward * special.ndtr(-sign * upper))
+    return np.maximum(np.where(random, black, sign * (strike - forward)), 0)
+
+
+def spread_payoffs(values: Array, cash: Array, surviving: Array, sign: int) -> Array:
     """E max(0, sign × (cash + surviving × value)) in each state, with `values` from `FlatValues.lognormal`."""
     from scipy.interpolate import CubicSpline
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, Distribution, LossgridError, Model, Number, Product, Profile, Terms, When, parameter
-from lossgrid_plugins.products._effects import layer_changes, upfront_changes
+from lossgrid_plugins.products._effects import Moves, layer_effects
 from lossgrid_plugins.products._strikes import check_strikes
 
 
@@ -70,11 +70,11 @@ class CDOSquared(Product):
 
     @classmethod
     def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array:
-        effects = []
+        effects, moves = [], Moves.one(model, moved)
         for each in products:
             pools, layer = each._strikes(model)
-            (loss,) = layer_changes(model, moved, each.schedule(model.market).times, [layer], pools=pools)
-            effects.append(upfront_changes(each, model, loss, loss))
+            (loss,) = layer_effects(model, moves.jump, each.schedule(model.market).times, [layer], pools=pools)
+            effects.append(moves.upfront_changes(each, loss, loss)[0])
         return np.array(effects)
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:

@@ -1,30 +1,38 @@
 """The index: protection on every live name."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
 
-from lossgrid import Array, Distribution, Model, Price, Product, Profile, When
-from lossgrid_plugins.products import _pool
+from lossgrid import Array, Distribution, IndexPricer, Model, Price, Product, Profile, When
+from lossgrid_plugins.products._overrides import priced
 
 
 @attrs.frozen(kw_only=True)
 class Index(Product):
     """Protection on all live names. With one name it is a default swap."""
 
+    reports_conventional_spread: ClassVar[bool] = True
+
     def profile(self, model: Model, times: Array) -> Profile:
-        return _profile(model, *_pool.expected_by_row(model, times))
+        pool = IndexPricer(model)
+        return _profile(pool, *pool.expected(times))
+
+    def protection_paid(self, model: Model) -> float:
+        return model.portfolio.settled_loss / model.portfolio.total_notional
 
     @classmethod
     def price_all(cls, products: Sequence[Self], model: Model) -> list[Price]:
-        return [each._price(model) for each in products]
+        # The names' exact legs are those of the standard contract, so other terms are priced on the time grid.
+        bypassed = ["profile", "price_of", "schedule"]
+        return priced(products, model, Index, bypassed, lambda plain: [each._exact_price(model) for each in plain])
 
-    def _price(self, model: Model) -> Price:
-        legs = _pool.pool_legs(model, self.schedule(model.market))
-        on_grid = self.price_of(_profile(model, legs.loss, legs.written_down), model.market)
-        exact = not _pool.needs_factors(model)
+    def _exact_price(self, model: Model) -> Price:
+        pool = IndexPricer(model)
+        legs = pool.legs(self.schedule(model.market))
+        on_grid = self.price_of(_profile(pool, legs.loss, legs.written_down), model.market)
         protection, annuity = float(legs.protection.sum()), float(legs.annuity.sum())
         return attrs.evolve(
             on_grid,
@@ -32,28 +40,27 @@ class Index(Product):
             par_spread=protection / annuity if annuity > 0 else None,
             protection_leg=protection,
             annuity=annuity,
-            time_error=None if exact else on_grid.time_error,
-            annuity_time_error=None if exact else on_grid.annuity_time_error,
+            time_error=on_grid.time_error if pool.needs_factors else None,
+            annuity_time_error=on_grid.annuity_time_error if pool.needs_factors else None,
         )
 
     @classmethod
     def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array:
-        payouts = _pool.shares(model) * model.names.lgds
+        payouts = IndexPricer(model).shares * model.names.lgds
         changes = [(payouts if moved is None else each._by_row(moved)) - each._by_row(model) for each in products]
         return np.array(changes) / model.names.counts
 
     def _by_row(self, model: Model) -> Array:
-        legs = _pool.pool_legs(model, self.schedule(model.market))
-        return legs.protection - self.coupon * legs.annuity
+        return IndexPricer(model).legs(self.schedule(model.market)).upfronts(self.coupon)
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         return model.loss_distribution(horizon)
 
 
-def _profile(model: Model, loss: Array, written_down: Array) -> Profile:
+def _profile(pool: IndexPricer, loss: Array, written_down: Array) -> Profile:
     return Profile(
         loss=loss.sum(axis=0),
         written_down=written_down.sum(axis=0),
-        error=model.engine.tolerance if _pool.needs_factors(model) else 0.0,
-        outstanding=_pool.outstanding(model),
+        error=pool.model.engine.tolerance if pool.needs_factors else 0.0,
+        outstanding=pool.outstanding,
     )

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, LossgridError, Model, Product, Profile, parameter
-from lossgrid_plugins.products._effects import layer_changes, upfront_changes
+from lossgrid_plugins.products._effects import Moves, layer_effects
 from lossgrid_plugins.products._nth_payout import NthPayout
+from lossgrid_plugins.products._strikes import check_traded_names
 
 
 @attrs.frozen(kw_only=True)
@@ -19,7 +20,24 @@ class NthToDefault(Product):
 
     def check(self, model: Model) -> None:
         super().check(model)
-        self._payout(model)
+        check_traded_names(model)
+        if not self.why_ended(model):
+            self._payout(model)
+
+    def why_ended(self, model: Model) -> str | None:
+        settled = model.portfolio.settled_count
+        return super().why_ended(model) or ("settled defaults have triggered it" if self.n <= settled else None)
+
+    def protection_paid(self, model: Model) -> float:
+        """Defaults are put in order of `default_date`, with undated ones first. Those of one day share the turn."""
+        pool = model.portfolio
+        if self.n > pool.settled_count:
+            return 0.0
+        names, days = pool.settled_names, np.array([day.toordinal() if day else 0 for day in pool.default_dates])
+        order = np.argsort(days, kind="stable")
+        tied = days == days[order][np.searchsorted(names.counts[order].cumsum(), self.n)]
+        loss = np.average((names.notionals * names.lgds)[tied], weights=names.counts[tied])
+        return float(loss * (pool.settled_count + model.names.counts.sum()) / pool.total_notional)
 
     def report_label(self) -> str:
         ending = "th" if self.n % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(self.n % 10, "th")
@@ -31,7 +49,7 @@ class NthToDefault(Product):
         if self.n > size:
             raise LossgridError(f"{self.n} is more than the {size} names. Give at most that.", "n")
         if self.n <= settled:
-            raise LossgridError(f"{settled} settled defaults have triggered this basket. Remove it, or raise n.", "n")
+            raise LossgridError(f"{settled} settled defaults have triggered this basket, so it has no profile.", "n")
         return NthPayout(model, self.n - settled, model.portfolio.total_notional / size)
 
     def profile(self, model: Model, times: Array) -> Profile:
@@ -39,10 +57,12 @@ class NthToDefault(Product):
 
     @classmethod
     def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array | None:
-        effects = []
+        effects, moves = [], Moves.one(model, moved)
         for each in products:
             if (payout := each._payout(model)).common is None:
                 return None
-            (triggered,) = layer_changes(model, moved, each.schedule(model.market).times, payout.layers, of="count")
-            effects.append(upfront_changes(each, model, payout.common * triggered, triggered))
+            (triggered,) = layer_effects(
+                model, moves.jump, each.schedule(model.market).times, payout.layers, of="count"
+            )
+            effects.append(moves.upfront_changes(each, payout.common * triggered, triggered)[0])
         return np.array(effects)

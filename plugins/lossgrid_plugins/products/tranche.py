@@ -1,97 +1,88 @@
 """A tranche of the portfolio."""
 
-from collections.abc import Sequence
-from typing import Self
+import abc
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
 
-from lossgrid import Array, Distribution, LossgridError, Model, Number, Price, Product, Profile, When, parameter
-from lossgrid_plugins.products._effects import layer_changes, upfront_changes
-from lossgrid_plugins.products._strikes import check_strikes, strikes_label
+from lossgrid import Array, Distribution, FactorStructure, LossgridError, Model, Price, When, report, warn
+from lossgrid_plugins.products import _layered, _slices
+from lossgrid_plugins.products._effects import Moves
+from lossgrid_plugins.products._layered import Ends, Layered
+from lossgrid_plugins.products._overrides import priced
+from lossgrid_plugins.products._strikes import strikes_label
 
-Layer = tuple[float, float]
+_MOST_LISTED = 6
 
 
 @attrs.frozen(kw_only=True)
-class Tranche(Product):
+class SkewedStructure(FactorStructure):
+    """A model under which a tranche is priced on base correlations."""
+
+    @abc.abstractmethod
+    def correlations_at(self, model: Model, maturity: When, strikes: Array) -> Array:
+        """The base correlations at ``[tranches, 2]`` attachments and detachments, for a maturity as a date or years."""
+
+
+@attrs.frozen(kw_only=True)
+class Tranche(Layered):
     """Protection on the pool's loss between two strikes."""
 
-    attachment: Number = parameter(0, 1, doc="Where its losses begin, as a fraction of the original pool.")
-    detachment: Number = parameter(0, 1, doc="Where they end.")
-    amortize: bool = parameter(default=True, doc="Whether recoveries write the pool down from the top.")
-
-    def __attrs_post_init__(self) -> None:
-        check_strikes(self.attachment, self.detachment)
-
-    def check(self, model: Model) -> None:
-        super().check(model)
-        self._layers(model)
+    figure_units: ClassVar[Mapping[str, report.Unit]] = {
+        "attachment_correlation": "percent",
+        "detachment_correlation": "percent",
+    }
 
     def report_label(self) -> str:
-        return strikes_label(self.attachment, self.detachment)
+        start = "" if self.forward_start is None else f" from {report.formatted(self.forward_start, 'time')}"
+        return strikes_label(self.attachment, self.detachment) + start
 
-    def _layers(self, model: Model) -> tuple[Layer, Layer]:
-        """What is left of the tranche, in currency: as a layer of future losses, and of future recoveries."""
-        pool = model.portfolio
-        lost, recovered = pool.settled_loss, pool.settled_recovery if self.amortize else 0.0
-        bottom = max(self.attachment * pool.total_notional, lost)
-        top = min(self.detachment * pool.total_notional, pool.total_notional - recovered)
-        if top - bottom <= 1e-12 * pool.total_notional:
-            raise LossgridError("settled defaults have wiped this tranche out. Remove it.")
-        ceiling = pool.total_notional - recovered
-        return (bottom - lost, top - lost), (ceiling - top, ceiling - bottom)
-
-    def profile(self, model: Model, times: Array) -> Profile:
-        return self._profiles([self], model, [times])[0]
+    @classmethod
+    def base_correlations(cls, products: Sequence[Self], model: Model) -> Sequence[Ends | None]:
+        """The correlations at each one's two strikes under a base correlation model; None under any other."""
+        if not isinstance(model.structure, SkewedStructure):
+            return [None] * len(products)
+        _slices.check_links(model)
+        maturities = np.array([model.market.maturity(each.maturity) for each in products], object)
+        strikes = np.array([(each.attachment, each.detachment) for each in products])
+        ends = np.zeros(strikes.shape)
+        for maturity in dict.fromkeys(maturities):
+            own = maturities == maturity
+            ends[own] = model.structure.correlations_at(model, maturity, strikes[own])
+        return [(float(low), float(high)) for low, high in ends]
 
     @classmethod
     def price_all(cls, products: Sequence[Self], model: Model) -> list[Price]:
-        profiles = cls._profiles(products, model, [each.schedule(model.market).times for each in products])
-        return [each.price_of(profile, model.market) for each, profile in zip(products, profiles, strict=True)]
+        return priced(products, model, Tranche, ["profile"], lambda plain: cls._priced_together(plain, model))
 
     @classmethod
-    def _profiles(cls, tranches: Sequence[Self], model: Model, times: Sequence[Array]) -> list[Profile]:
-        """One pass gives the losses of all tranches at all dates, and one more their amortisation."""
-        shared = all(each is times[0] for each in times)
-        grid = times[0] if shared else np.unique(np.concatenate(times))
-        loss_layers, recovery_layers = zip(*(each._layers(model) for each in tranches), strict=True)
-        losses = model.expected_layers(grid, loss_layers)
-        written_down, errors = losses.values.copy(), losses.errors.copy()
-        if amortized := [index for index, each in enumerate(tranches) if each.amortize]:
-            recoveries = model.expected_layers(grid, [recovery_layers[index] for index in amortized], of="recovery")
-            written_down[:, amortized] += recoveries.values
-            errors[:, amortized] += recoveries.errors
-        profiles = []
-        for index, (each, (low, high)) in enumerate(zip(tranches, loss_layers, strict=True)):
-            rows = slice(None) if shared else np.searchsorted(grid, times[index])
-            profile = Profile(
-                loss=losses.values[rows, index],
-                written_down=written_down[rows, index],
-                error=errors[rows, index],
-                sampled=losses.sampled,
-                outstanding=round(
-                    (high - low) / ((each.detachment - each.attachment) * model.portfolio.total_notional), 13
-                ),
-            )
-            profiles.append(profile)
-        return profiles
+    def _priced_together(cls, tranches: Sequence[Self], model: Model) -> list[Price]:
+        ends, prices, flagged = cls.base_correlations(tranches, model), [], []
+        profiles = _slices.profiles(model, _layered.requests(tranches, model, ends))
+        for each, own, profile in zip(tranches, ends, profiles, strict=True):
+            price, faults = each.price_of(profile, model.market), [] if own is None else _layered.faults(profile)
+            prices.append(price if own is None else _layered.with_correlations(price, own, bool(faults)))
+            flagged += [f"{each.report_label()} {report.formatted(each.maturity, 'time')}, {fault}" for fault in faults]
+        if flagged := list(dict.fromkeys(flagged)):
+            more = f"; and {len(flagged) - _MOST_LISTED} more" if len(flagged) > _MOST_LISTED else ""
+            warn(f"The base correlations imply arbitrage in: {'; '.join(flagged[:_MOST_LISTED])}{more}.")
+        return prices
 
     @classmethod
     def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array:
-        schedules = [each.schedule(model.market) for each in products]
-        grid = np.unique(np.concatenate([schedule.times for schedule in schedules]))
-        loss_layers, recovery_layers = zip(*(each._layers(model) for each in products), strict=True)
-        loss = layer_changes(model, moved, grid, loss_layers)
-        written_down = loss.copy()
-        if amortized := [index for index, each in enumerate(products) if each.amortize]:
-            layers = [recovery_layers[index] for index in amortized]
-            written_down[amortized] += layer_changes(model, moved, grid, layers, of="recovery")
-        effects = []
-        for index, (each, schedule) in enumerate(zip(products, schedules, strict=True)):
-            own = np.searchsorted(grid, schedule.times)
-            effects.append(upfront_changes(each, model, loss[index][:, own], written_down[index][:, own]))
-        return np.array(effects)
+        return _layered.name_effects(products, cls.base_correlations(products, model), Moves.one(model, moved))[0]
+
+    @classmethod
+    def name_effects_of_moves(cls, products: Sequence[Self], model: Model, moves: Sequence[Model]) -> Array:
+        return _layered.name_effects(products, cls.base_correlations(products, model), Moves(model, moves))
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
-        return model.loss_distribution(horizon).layer(*self._layers(model)[0])
+        if self.forward_start is not None and self.schedule(model.market).start:
+            raise LossgridError(
+                "the loss after a forward start has no law here. Name a tranche that has started.", "of"
+            )
+        if not _layered.whole_slice(self).left(model):
+            raise LossgridError("settled defaults have wiped this tranche out. Name another.", "of")
+        return model.loss_distribution(horizon).layer(*_layered.whole_slice(self).layers(model)[0])

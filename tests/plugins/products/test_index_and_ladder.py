@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from lossgrid import Given, LossgridError, Market, Model, Portfolio
+from lossgrid import Given, LossgridWarning, Market, Model, Portfolio
 from lossgrid_plugins import BetaBinomial, Gaussian, Independence, Index, Krekel, OneFactor, Tranche
 
 MARKET = Market(date="2025-05-07", zero_rates={"1Y": 0.045, "5Y": 0.035})
@@ -81,8 +81,8 @@ def test_settled_defaults_shrink_tranches_from_both_ends():
     fresh = Model(Portfolio(size=98, hazard=0.02, recovery=0.3), GAUSSIAN)
     same = Tranche(attachment=0, detachment=13.6 / 98, maturity=5).price(fresh)
     assert equity.par_spread == pytest.approx(same.par_spread, rel=1e-9)
-    with pytest.raises(LossgridError, match="wiped"):
-        Tranche(attachment=0, detachment=0.014, maturity=5).price(model)
+    with pytest.warns(LossgridWarning, match="wiped"):
+        assert Tranche(attachment=0, detachment=0.014, maturity=5).price(model).outstanding == 0
 
 
 @pytest.mark.parametrize("loss", [{"recovery": 0.4}, {"loss": Krekel()}, {"loss": CYCLICAL}], ids=["fixed", "k", "b"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from lossgrid import Given, LossgridError, Market, Model, Portfolio
+from lossgrid import Given, LossgridError, LossgridWarning, Market, Model, Portfolio
 from lossgrid_plugins import BetaBinomial, Clayton, Gaussian, Independence, Index, Krekel, NthToDefault, OneFactor
 
 GAUSSIAN, INDEPENDENT = OneFactor(Gaussian(correlation=0.3)), OneFactor(Independence())
@@ -63,8 +63,8 @@ def test_settled_defaults_count_towards_n():
     seasoned, fresh = (Model(Portfolio(names=each), GAUSSIAN, market=market) for each in ([*NAMES, settled], NAMES))
     second, first = NthToDefault(n=2, maturity="1Y"), NthToDefault(n=1, maturity="1Y")
     assert second.price(seasoned).upfront == pytest.approx(first.price(fresh).upfront, abs=1e-12)
-    with pytest.raises(LossgridError, match="triggered"):
-        first.price(seasoned)
+    with pytest.warns(LossgridWarning, match="triggered"):
+        assert first.price(seasoned).upfront == 0
     with pytest.raises(LossgridError, match="more than the 5 names"):
         NthToDefault(n=6, maturity=1).price(seasoned)
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Product, report
+from lossgrid_plugins.correlation.surface import arbitrage_tables, curves_plot
 
 
 def tables(figures: Mapping[str, Any], products: Mapping[str, Product]) -> list[report.Table]:
@@ -22,17 +23,17 @@ def tables(figures: Mapping[str, Any], products: Mapping[str, Product]) -> list[
     for place in range(1, max(map(len, compound.values()))):
         values = [roots[place] if place < len(roots) else None for roots in compound.values()]
         columns.append(report.Series(f"compound_{place + 1}", values, "percent", f"Root {place + 1}"))
-    lines = {f"Maturity {maturity}": (each["strikes"], each["correlations"]) for maturity, each in curves.items()}
-    draw = report.curves(lines, ("Detachment (%)", "Base correlation (%)")) if lines else None
-    found = [report.Table(columns=columns, draw=draw)]
+    found = [report.Table(columns=columns, draw=curves_plot(curves))]
+    deltas, errors = figures["index_delta"], figures["index_delta_error"]
+    if deltas:
+        columns = [
+            report.Series("product", list(deltas), "text", "Product"),
+            report.Series("index_delta", list(deltas.values()), "amount", "Index delta"),
+            report.Series("error", list(errors.values()), "error", "Error"),
+        ]
+        found.append(report.Table(name="index_delta", title="index deltas on the base curve", columns=columns))
     found += [attrs.evolve(table.under("curves", ""), pick=()) for table in report.tables_of(curves)]
     for table in report.price_tables(figures["prices"], products):
         part = table.name.replace("products", "prices", 1)
         found.append(attrs.evolve(table, name=part, title=f"{part} from the base curve"))
-    if faults := figures["arbitrage"]:
-        columns = [
-            report.Series("entry", range(len(faults)), "text", ""),
-            report.Series("arbitrage", faults, "text", ""),
-        ]
-        found.append(report.Table(name="arbitrage", title="arbitrage", columns=columns))
-    return found
+    return found + arbitrage_tables(figures["arbitrage"])

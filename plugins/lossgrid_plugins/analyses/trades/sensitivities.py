@@ -5,18 +5,35 @@ from typing import Any, Literal
 
 import attrs
 
-from lossgrid import Analysis, LossgridError, Model, Product, parameter, report
+from lossgrid import Analysis, LossgridError, Model, Price, Product, Risk, parameter, report, warn
 from lossgrid_plugins.analyses.trades import _sensitivity_tables
 
-Measure = Literal["spread", "jump_to_default", "parallel_spread", "index_delta", "rates", "parameters"]
+Measure = Literal[
+    "spread",
+    "jump_to_default",
+    "parallel_spread",
+    "index_delta",
+    "rates",
+    "parameters",
+    "spread_by_tenor",
+    "spread_gamma",
+    "recovery",
+    "theta",
+    "carry",
+]
+# A model that is further than this from a quote, as an upfront, is not that quote's market.
+_FAR_FROM_QUOTE = 25e-4
 
 
 @attrs.frozen(kw_only=True)
 class Sensitivities(Analysis):
-    """Changes in each product's upfront with spreads, defaults, rates and the model's parameters."""
+    """Changes in each product's upfront with spreads (CS01), defaults (JTD), rates, recoveries, time and parameters."""
 
-    measures: Sequence[Measure] | None = parameter(default=None, doc="Which to compute; all if left out.")
+    measures: Sequence[Measure] | None = parameter(default=None, doc="Which to compute; the first six if left out.")
     products: Sequence[str] | None = parameter(default=None, doc="The names of the products; all if left out.")
+    refit: Sequence[str] = parameter(
+        default=(), doc='Keys like "model.copula" to refit to the quotes as spreads and rates move; else all are fixed.'
+    )
 
     def __attrs_post_init__(self) -> None:
         for key in ("measures", "products"):
@@ -29,13 +46,40 @@ class Sensitivities(Analysis):
         for name in self.products or ():
             if name not in products:
                 raise LossgridError(f"{name!r} is not a product. Choose from: {', '.join(products)}.", "products")
+        self._risk(model, products).check(self.measures, self.refit)
+
+    def _risk(self, model: Model, products: Mapping[str, Product]) -> Risk:
+        quoted = [name for name, each in products.items() if self.refit and each.quote]
+        return Risk({name: products[name] for name in (*(self.products or products), *quoted)}, model)
 
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         self.check(model, products)
-        chosen = {name: products[name] for name in self.products or products}
-        figures = Product.sensitivities(chosen, model, self.measures)
+        chosen, risk = {name: products[name] for name in self.products or products}, self._risk(model, products)
+        found = risk.figures(self.measures, self.refit)
+        _warn_of_missed_quotes(chosen, risk.prices)
+        figures = {name: found[name] for name in chosen}
         amounts = {name: own.pop("in_currency") for name, own in figures.items() if "in_currency" in own}
-        return {"by_product": figures} | ({"in_currency": amounts} if amounts else {})
+        results = {"by_product": figures} | ({"in_currency": amounts} if amounts else {})
+        errors = {key: {name: own.pop("errors") for name, own in part.items()} for key, part in results.items()}
+        return results | {"errors": errors}
 
     def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
         return _sensitivity_tables.tables(figures)
+
+    def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
+        return _sensitivity_tables.scenario_figures(figures)
+
+
+def _warn_of_missed_quotes(products: Mapping[str, Product], prices: Mapping[str, Price]) -> None:
+    # An option has no legs, and its own volatility rather than the model decides whether it meets its quote.
+    misses = {
+        name: abs(each.quote.error(prices[name]))
+        for name, each in products.items()
+        if each.quote and prices[name].annuity
+    }
+    if far := [name for name, miss in misses.items() if miss > _FAR_FROM_QUOTE]:
+        warn(
+            f"The sensitivities are those of [model], which misses the quotes of {', '.join(far)} by up to "
+            f"{1e4 * max(misses.values()):,.0f} bp. For the market's deltas, fit the model, or use "
+            'type = "base_correlation" with curves = "fit".'
+        )
