@@ -23,10 +23,12 @@ html_show_copyright = False
 
 def generate(app):
     import gallery
+    import guide_plots
     import reference_pages
 
     reference_pages.write(HERE / "generated")
     gallery.write(HERE / "generated")
+    guide_plots.write(HERE / "generated")
 
 
 def setup(app):

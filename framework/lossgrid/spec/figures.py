@@ -12,6 +12,7 @@ from lossgrid.pricing.price import Price
 from lossgrid.studies.calibration.daily import FitHistory
 from lossgrid.studies.calibration.fitting import Fit
 from lossgrid.studies.deal import Deal
+from lossgrid.studies.estimation.estimate import Estimate
 from lossgrid.studies.evaluation import plain
 
 RESULTS_VERSION = 1
@@ -31,6 +32,8 @@ class RunFigures:
     #: The calibration and the history as objects.
     fit: Fit | None = None
     fit_history: FitHistory | None = None
+    #: The fit to a history of defaults, as an object.
+    estimate: Estimate | None = None
     diagnostics: Diagnostics
     #: The spec as it was computed, with fitted values in place of `fit`.
     spec: Mapping[str, Any] = attrs.field(repr=False)

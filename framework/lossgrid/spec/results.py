@@ -15,6 +15,7 @@ from lossgrid.model.model import Model
 from lossgrid.spec.figures import RunFigures
 from lossgrid.spec.report import formats, layout, values  # noqa: F401 (values registers the displays)
 from lossgrid.spec.saving import save_spec
+from lossgrid.studies.scenarios.results import ScenarioResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +33,13 @@ class Results(RunFigures):
     def model(self) -> Model:
         """The model that was priced and analysed, with its fitted parameters."""
         return self.deal.built
+
+    @property
+    def scenario_results(self) -> ScenarioResults | None:
+        """The figures under `scenarios` as objects."""
+        return (
+            ScenarioResults.of(self.scenarios, self.deal, self.analyses, self.diagnostics) if self.scenarios else None
+        )
 
     def save_spec(self, path: str | os.PathLike[str]) -> None:
         """Write `spec` as a TOML or JSON file, which gives the same prices with nothing left to fit."""

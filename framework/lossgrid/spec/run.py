@@ -25,6 +25,9 @@ from lossgrid.studies.calibration.plan import FitPlan
 from lossgrid.studies.calibration.settings import Calibration
 from lossgrid.studies.changes import with_change
 from lossgrid.studies.deal import Deal, Tree, check_outline
+from lossgrid.studies.estimation.estimate import Estimate
+from lossgrid.studies.estimation.observations import Observations
+from lossgrid.studies.estimation.plan import EstimationPlan
 from lossgrid.studies.evaluation import evaluate
 from lossgrid.studies.scenarios.running import Stresses
 from lossgrid.studies.scenarios.scenario import Scenario
@@ -40,7 +43,20 @@ class Studies(Terms):
     title: str | None = parameter(default=None, doc="A heading for tables and reports.")
     calibration: Calibration | None = parameter(default=None, doc="How the keys marked with `fit` are fitted.")
     history: History | None = parameter(default=None, doc="Daily quotes, to fit the spec to day by day.")
+    observations: Observations | None = parameter(
+        default=None, doc="A history of defaults, to fit the keys marked with `fit` to."
+    )
     scenarios: Mapping[str, Scenario] = parameter(default=FrozenDict(), doc="Stresses to run, by name.")
+
+    def plan(self, tables: Tree, folder: Path | None) -> FitPlan | EstimationPlan | None:
+        """How the free keys are fitted: to observed defaults if there are any, and otherwise to quotes."""
+        if self.observations is None:
+            return FitPlan.of(tables, self.calibration, self.history, folder)
+        if self.history is not None:
+            raise LossgridError(
+                "this refits quotes day by day, but [observations] fits defaults. Remove one.", "history"
+            )
+        return EstimationPlan.of(tables, self.observations, self.calibration, folder)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -52,7 +68,7 @@ class Spec:
     _studies: Studies
     #: If there is a plan, this holds the first guess of each free key.
     _deal: Deal
-    _plan: FitPlan | None
+    _plan: FitPlan | EstimationPlan | None
     _files: Snapshot
     _warnings: tuple[str, ...]
 
@@ -75,14 +91,22 @@ class Spec:
             figures: dict[str, Any] = {}
             if self._plan:
                 figures, fitted, deal = self._plan.run(runner)
-                tree = {key: table for key, table in tree.items() if key not in ("calibration", "history")}
+                tree = {
+                    key: table for key, table in tree.items() if key not in ("calibration", "history", "observations")
+                }
                 tree |= fitted
             with node_blocks_on(runner.node_blocks):
                 figures |= evaluate(deal)
-            if self._studies.scenarios:
-                stresses = Stresses(self._studies.scenarios, deal_tables(tree), self._folder, deal)
+            if scenarios := self._scenarios(deal, figures.get("estimate")):
+                stresses = Stresses(scenarios, deal_tables(tree), self._folder, deal)
                 figures["scenarios"] = stresses.run(figures, accuracy.merged(found).warnings, runner)
         return Results(**figures, diagnostics=accuracy.merged(found), spec=tree, folder=self._folder, deal=deal)
+
+    def _scenarios(self, deal: Deal, estimate: Estimate | None) -> dict[str, Scenario]:
+        """The spec's scenarios, and after an estimation one for each end of each parameter's interval."""
+        own = dict(self._studies.scenarios)
+        ends = estimate.scenarios if estimate and (deal.products or deal.analyses) else {}
+        return own | {name: each for name, each in ends.items() if name not in own}
 
 
 def deal_tables(tree: Tree) -> Tree:
@@ -118,7 +142,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[st
     with accuracy.collecting() as found, reading_files(tree, folder) as files:
         studies = build(Studies, {key: tree[key] for key in keys_of(Studies) if key in tree}, Context(folder))
         tables = deal_tables(tree)
-        if plan := FitPlan.of(tables, studies.calibration, studies.history, folder):
+        if plan := studies.plan(tables, folder):
             tables, deal = plan.first_tables, plan.problem.deal
         else:
             deal = Deal.of(tables, folder)

@@ -9,7 +9,7 @@ from lossgrid.io import generic
 from lossgrid.io.table import Table, listing
 from lossgrid.io.units import FIELD_UNITS
 from lossgrid.spec.figures import RunFigures
-from lossgrid.spec.report import fits, prices, stresses
+from lossgrid.spec.report import estimates, fits, prices, stresses
 from lossgrid.spec.report.watched import Watched
 from lossgrid.spec.vocabulary import type_name
 from lossgrid.studies.deal import Deal
@@ -21,9 +21,7 @@ def sections(results: RunFigures) -> dict[str, list[Table]]:
     """Every figure of the run, in the order of reading."""
     deal = results.deal
     return {
-        "Calibration": fits.calibration(results.calibration, results.history, results.fit)
-        if results.calibration
-        else [],
+        "Calibration": _calibration(results),
         "Prices": prices.price_tables(results.products, deal.products),
         "History": fits.history(results.history) if results.history else [],
         "Analyses": [table for name, figures in results.analyses.items() for table in _analysis(name, deal, figures)],
@@ -33,6 +31,14 @@ def sections(results: RunFigures) -> dict[str, list[Table]]:
 
 def tables(results: RunFigures) -> list[Table]:
     return [table for section in sections(results).values() for table in section]
+
+
+def _calibration(results: RunFigures) -> list[Table]:
+    if results.calibration is None:
+        return []
+    if results.estimate:
+        return estimates.tables(results.calibration)
+    return fits.calibration(results.calibration, results.history, results.fit)
 
 
 def _analysis(name: str, deal: Deal, figures: Mapping[str, Any]) -> list[Table]:

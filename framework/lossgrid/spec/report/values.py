@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from lossgrid.core import display
-from lossgrid.core.accuracy import Diagnostics
 from lossgrid.core.parameters.values import as_number
 from lossgrid.io import generic, plots
 from lossgrid.io.outcomes import outcome_table
-from lossgrid.io.table import Table
 from lossgrid.model.distribution import Distribution
 from lossgrid.pricing.price import Price
-from lossgrid.spec.report.footer import footer
+from lossgrid.spec.report import views
 
 
 @display.plot.register
@@ -25,17 +23,11 @@ def plot_distribution(law: Distribution, levels: Sequence[float | str] = (0.99,)
 @display.as_html.register
 def distribution_html(law: Distribution) -> str:
     moments = generic.tables("moments", "Distribution", {"mean": law.mean, "std": law.std})
-    return _html([*moments, outcome_table(law.losses, law.pmf, name="pmf", title="Outcomes")], law.diagnostics)
+    return views.as_html([*moments, outcome_table(law.losses, law.pmf, name="pmf", title="Outcomes")], law.diagnostics)
 
 
 @display.as_html.register
 def price_html(price: Price) -> str:
     figures = {key: value for key, value in price.to_dict().items() if value is not None}
     tables = generic.tables("price", "Price, for the protection buyer", figures, price.units)
-    return _html(tables, price.diagnostics)
-
-
-def _html(tables: list[Table], diagnostics: Diagnostics) -> str:
-    from lossgrid.io.writers import html
-
-    return html.fragment(None, tables, footer(diagnostics), diagnostics.warnings)
+    return views.as_html(tables, price.diagnostics)
