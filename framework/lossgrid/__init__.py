@@ -44,8 +44,10 @@ from lossgrid.studies.calibration.fitting import Fit
 from lossgrid.studies.calibration.history import History
 from lossgrid.studies.calibration.settings import Calibration
 from lossgrid.studies.product_table import ProductTable
+from lossgrid.studies.estimation.observations import Observations
 
 __all__ = [
+    "Observations",
     "Adjustment",
     "Analysis",
     "Array",

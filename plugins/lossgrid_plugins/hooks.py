@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import lossgrid
-from lossgrid_plugins import analyses, copulas, engines, losses, products, structures
+from lossgrid_plugins import analyses, copulas, correlation, engines, losses, products, structures
 
 
 @lossgrid.hookimpl
@@ -13,7 +13,7 @@ def lossgrid_copulas() -> Mapping[str, type]:
 
 @lossgrid.hookimpl
 def lossgrid_structures() -> Mapping[str, type]:
-    return structures.TYPES
+    return {**structures.TYPES, **correlation.TYPES}
 
 
 @lossgrid.hookimpl
