@@ -6,7 +6,7 @@ The names in ``__all__`` are the public API.
 from lossgrid.core.accuracy import Diagnostics, warn
 from lossgrid.core.arrays import Array
 from lossgrid.core.compiled import kernel
-from lossgrid.core.errors import LossgridError, LossgridWarning
+from lossgrid.core.errors import LossgridError, LossgridWarning, inside
 from lossgrid.core.integrals import integrate
 from lossgrid.core.parameters import Number, Terms, When, parameter
 from lossgrid.hooks import hookimpl
@@ -43,11 +43,14 @@ from lossgrid.studies.calibration.daily import DayFit, FitHistory
 from lossgrid.studies.calibration.fitting import Fit
 from lossgrid.studies.calibration.history import History
 from lossgrid.studies.calibration.settings import Calibration
-from lossgrid.studies.product_table import ProductTable
+from lossgrid.studies.estimation.estimate import Estimate
 from lossgrid.studies.estimation.observations import Observations
+from lossgrid.studies.estimation.plan import estimate
+from lossgrid.studies.product_table import ProductTable
+from lossgrid.studies.scenarios.results import ScenarioFigure, ScenarioResults, run_scenarios
+from lossgrid.studies.scenarios.scenario import Scenario
 
 __all__ = [
-    "Observations",
     "Adjustment",
     "Analysis",
     "Array",
@@ -60,6 +63,7 @@ __all__ = [
     "Diagnostics",
     "Distribution",
     "Engine",
+    "Estimate",
     "FactorStructure",
     "Fit",
     "FitHistory",
@@ -79,6 +83,7 @@ __all__ = [
     "NameKeys",
     "Names",
     "Number",
+    "Observations",
     "Portfolio",
     "Price",
     "Product",
@@ -89,6 +94,9 @@ __all__ = [
     "RateTable",
     "Results",
     "Risk",
+    "Scenario",
+    "ScenarioFigure",
+    "ScenarioResults",
     "Spec",
     "TableSource",
     "Terms",
@@ -96,11 +104,14 @@ __all__ = [
     "When",
     "calibrate",
     "calibrate_history",
+    "estimate",
     "hookimpl",
+    "inside",
     "integrate",
     "kernel",
     "load",
     "parameter",
     "report",
+    "run_scenarios",
     "warn",
 ]

@@ -22,6 +22,7 @@ from lossgrid_plugins.copulas import (
     StudentT,
 )
 from lossgrid_plugins.copulas.linear_factor import StandardLaw
+from lossgrid_plugins.correlation.surface import BaseCorrelation, BaseCorrelationCurve
 from lossgrid_plugins.engines import DFT, Auto, MonteCarlo, Recursion
 from lossgrid_plugins.losses import BetaBinomial, Constant, Discrete, Krekel
 from lossgrid_plugins.products import BaseCorrelationTranche, CDOSquared, Index, IndexOption, NthToDefault, Tranche
@@ -33,6 +34,8 @@ from lossgrid_plugins.structures.gamma_factors import GammaFactors
 __all__ = [
     "DFT",
     "Auto",
+    "BaseCorrelation",
+    "BaseCorrelationCurve",
     "BaseCorrelationTranche",
     "BetaBinomial",
     "CDOSquared",
