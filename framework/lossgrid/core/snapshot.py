@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from lossgrid.core import accuracy
+
 if TYPE_CHECKING:
     _LocalPath = Path
 else:
@@ -40,6 +42,8 @@ class Snapshot:
     contents: dict[Path, bytes] = attrs.Factory(dict)
     #: Each path that a key has named, with the file's size and time of change at that moment.
     named: dict[Path, tuple[int, int] | None] = attrs.Factory(dict)
+    #: What was said about the files as they were read. A run repeats it, since it may not read them again.
+    warnings: dict[str, None] = attrs.Factory(dict)
 
     def changed_unread(self) -> list[Path]:
         """The files that have changed and that no table read. A plugin opens these by itself."""
@@ -61,6 +65,13 @@ def keeping(snapshot: Snapshot | None = None) -> Iterator[Snapshot]:
         yield snapshot
     finally:
         _active.reset(token)
+
+
+def warn_of_file(message: str) -> None:
+    """Warn now, and again in the results of any run that uses this snapshot."""
+    if snapshot := active():
+        snapshot.warnings[message] = None
+    accuracy.warn(message)
 
 
 def named_path(value: str | os.PathLike[str], folder: Path | None) -> Path:

@@ -134,12 +134,26 @@ def _quantlib() -> Any:
 @contextmanager
 def _evaluated_on(ql: Any, today: datetime.date) -> Iterator[None]:
     settings = ql.Settings.instance()
-    before = settings.evaluationDate
+    before = _pinned_date(ql)
     settings.evaluationDate = ql.Date.from_date(today)
     try:
         yield
     finally:
         settings.evaluationDate = before
+
+
+def _pinned_date(ql: Any) -> Any:
+    """QuantLib's evaluation date, or the null date if it follows the clock. This unpins it.
+
+    A date that follows the clock reads as today, and writing that back would pin it. The two differ only in whether
+    unpinning the date is a change, which a curve that moves with it is told of.
+    """
+    settings, changes = ql.Settings.instance(), []
+    date, moving = settings.evaluationDate, ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual360())
+    (observer := ql.Observer(lambda: changes.append(True))).registerWith(moving)
+    settings.evaluationDate = ql.Date()
+    observer.unregisterWith(moving)
+    return date if changes or date != settings.evaluationDate else ql.Date()
 
 
 @contextmanager

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from lossgrid.core.accuracy import warn
 from lossgrid.core.errors import LossgridError
 from lossgrid.core.parameters import Domain, When
+from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers import Column, Records, TableSource
 
 TENOR = Column("tenor", "when", required=True)
@@ -52,7 +52,7 @@ def by_tenor(table: Records, key: str, rows: Iterable[int]) -> dict[When, float]
 def warn_of_percents(source: TableSource, table: Records, key: str) -> None:
     """When rates are low, a column in percent is all below 1 and would pass for decimals."""
     if key not in source.units and (highest := np.abs(table[key]).max()) > _HIGHEST_USUAL_RATE:
-        warn(
+        warn_of_file(
             f"{table.where} has a {key} of {highest:.0%} a year. If its rates are in percent, set "
             f'units = {{ {key} = "%" }}; if this is meant, set the unit to "decimal".'
         )

@@ -8,8 +8,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
-import attrs
-
 from lossgrid.core import accuracy, snapshot
 from lossgrid.core.errors import LossgridError, shown
 from lossgrid.io.readers.decoding import table_bytes
@@ -61,7 +59,9 @@ def long_run(
     if not isinstance(executor, Executor) and executor not in ("threads", "processes"):
         raise LossgridError(f'{shown(executor)} is not an Executor, "threads" or "processes".', "executor")
     # A copy, so that a file which only a run reads is no part of the next run's stamp.
-    files = attrs.evolve(files, contents=dict(files.contents), named=dict(files.named))
+    files = snapshot.Snapshot(dict(files.contents), dict(files.named), dict(files.warnings))
+    for warning in files.warnings:
+        accuracy.warn(warning)
     store = None if resume is None else Store(Path(resume, stamp(tree, files)))
     with refusing_when_memory_ends(), snapshot.keeping(files), showing_progress(progress):
         yield Runner(executor=executor, store=store, progress=progress)

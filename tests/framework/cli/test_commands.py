@@ -1,8 +1,11 @@
+import contextlib
 import csv
 import io
+import itertools
 import json
 import logging
 import math
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -244,3 +247,70 @@ def test_removing_a_key_that_is_not_there_says_so():
     done = cli("check", "deal.toml", "--set=products.hole.coupon=")
     assert "no key products.hole.coupon" in done.stderr
     assert "1 product," in done.stdout
+
+
+STRESSED = SPEC + '[scenarios.up]\nscale_grid = { "portfolio.hazard" = [2, 3] }\n'
+
+
+def in_a_process(*arguments, **options):
+    program = "from lossgrid.cli import main; main()"
+    return subprocess.run([sys.executable, "-c", program, *arguments], stderr=subprocess.PIPE, **options)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_keeps_the_pieces_and_the_other_outputs(monkeypatch):
+    Path("deal.toml").write_text(STRESSED)
+    done = cli("run", "deal.toml", "--output=/dev/full", "--save-spec=saved.toml")
+    assert done.exit_code == 2 and "No space left" in done.stderr and "kept in deal.toml.progress" in done.stderr
+    assert Path("saved.toml").exists()
+    monkeypatch.setattr(running, "evaluate", lambda deal: pytest.fail("it computed a scenario again"))
+    assert cli("run", "deal.toml", "--output=out.json").exit_code == 0
+    assert not Path("deal.toml.progress").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdout")
+def test_an_output_that_is_standard_output_adds_to_a_log():
+    Path("log").write_text("before\n")
+    with open("log", "a") as log:
+        assert in_a_process("run", "deal.toml", "--output=/dev/stdout", stdout=log).returncode == 0
+    assert Path("log").read_text().startswith("before\n") and "0-100%" in Path("log").read_text()
+
+
+def test_csv_is_utf8_whatever_the_code_page():
+    Path("deal.toml").write_text(SPEC.replace("whole", '"Łódź"'), "utf-8")
+    done = CliRunner(charset="cp1252").invoke(main, ["run", "deal.toml", "--format=csv"])
+    assert "products,Łódź," in done.stdout_bytes.decode()
+
+
+@pytest.mark.parametrize("outcome", [KeyboardInterrupt, ValueError, None])
+def test_ctrl_c_while_the_report_is_drawn_exits_with_130(monkeypatch, outcome):
+    def drawing(results):
+        with contextlib.suppress(KeyboardInterrupt):  # As a library may do.
+            signal.raise_signal(signal.SIGINT)
+        if outcome:
+            raise outcome
+        return ""
+
+    monkeypatch.setattr("lossgrid.spec.report.formats.as_page", drawing)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert cli("run", "deal.toml", "--report=out.html").exit_code == 130
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def test_running_out_of_memory_gives_one_message_and_keeps_what_is_finished(monkeypatch):
+    Path("deal.toml").write_text(STRESSED)
+    monkeypatch.setattr("lossgrid.numerics.execution.workers.cores", lambda: 1)
+    evaluate, calls = running.evaluate, itertools.count()
+    monkeypatch.setattr(running, "evaluate", lambda deal: bytes(2**62) if next(calls) else evaluate(deal))
+    done = cli("run", "deal.toml")
+    assert done.exit_code == 2 and "Error: the memory ran out" in done.stderr
+    assert len(list(Path().glob("*.progress/*/*.npz"))) == 1
+    with pytest.raises(MemoryError, match="the memory ran out"):
+        lossgrid.load("deal.toml").run()
+
+
+def test_check_warns_of_any_table():
+    Path("rates.csv").write_text("tenor,zero_rate\n1Y,0.5\n")
+    assert "a zero_rate of 50%" in cli("check", "deal.toml", "--set=market.rate_table.file=rates.csv").stderr

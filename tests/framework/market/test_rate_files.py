@@ -2,8 +2,10 @@ import pickle
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from numpy.testing import assert_allclose
 
+from lossgrid import load
 from lossgrid.core.errors import LossgridError, LossgridWarning
 from lossgrid.market import Market
 
@@ -81,3 +83,30 @@ def test_bad_files_are_refused(from_file, key, text, keys, words):
 def test_a_unit_is_not_ignored_beside_inline_quotes():
     with pytest.raises(LossgridError, match=r"rate_quotes\.units: this key applies only"):
         Market(date=TODAY, rate_quotes={"ois": {"1Y": 0.5}, "units": {"rate": "%"}})
+
+
+@pytest.mark.parametrize("days_from_now", [None, 0, 100])
+def test_building_a_curve_leaves_quantlibs_date_as_it_was(days_from_now):
+    settings, changes = ql.Settings.instance(), []
+    with ql.SavedSettings():
+        settings.evaluationDate = ql.Date() if days_from_now is None else ql.Date.todaysDate() + days_from_now
+        Market(date=TODAY, rate_quotes={"ois": {"1Y": 0.04}}).discount(TIMES)
+        assert settings.evaluationDate == ql.Date.todaysDate() + (days_from_now or 0)
+        # Pinning the date to today changes something only if it was following the clock.
+        moving, observer = (
+            ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual360()),
+            ql.Observer(lambda: changes.append(1)),
+        )
+        observer.registerWith(moving)
+        settings.anchorEvaluationDate()
+        assert bool(changes) == (days_from_now is None)
+
+
+def test_a_runs_results_repeat_what_was_said_of_its_files_at_loading(tmp_path):
+    (tmp_path / "rates.csv").write_text("tenor,zero_rate\n1Y,0.5\n")
+    spec = {
+        "portfolio": {"size": 2, "pd": 0.1, "lgd": 1},
+        "market": {"rate_table": {"file": tmp_path / "rates.csv"}},
+        "model": {"copula": {"type": "independence"}},
+    }
+    assert "a zero_rate of 50%" in load(spec).run().diagnostics.warnings[0]

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from lossgrid.core.accuracy import warn
 from lossgrid.core.arrays import Array
+from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import are_blank
 from lossgrid.io.readers.grid import Body
 from lossgrid.io.readers.selection import Found
@@ -46,7 +46,7 @@ def warn_of_skipped(body: Body, skipped: Array, read: Sequence[int]) -> None:
             while 0 <= (position := position + step) < len(body.headers) and body.headers[position]:
                 joined.add(position)
     if (doubtful := skipped & ~_blank_in(body, sorted(joined))).any():
-        warn(
+        warn_of_file(
             f"{body.rows_named(doubtful)}: skipped, being blank in every column that is read. "
             "If that is meant, say so with `cell_range` or `skip_rows`."
         )

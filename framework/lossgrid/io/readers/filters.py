@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid.core.accuracy import warn
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
 from lossgrid.core.parameters.values import FrozenDict, Stated, as_date, as_number
+from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
 from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.dates import date_readings, read_times
@@ -115,7 +115,7 @@ class RowFilter:
             raise LossgridError(f"no row of {body.where} meets all of {shown(filled)}.", "where")
         for column, empty in empty_cells.items():
             if (dropped := empty & in_doubt).any():
-                warn(f"{body.rows_named(dropped)}: `where` left out what has no {column} to compare.")
+                warn_of_file(f"{body.rows_named(dropped)}: `where` left out what has no {column} to compare.")
         return keep
 
     def _position(self, name: str) -> int:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lossgrid.core.accuracy import warn
 from lossgrid.core.errors import LossgridError
+from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
 from lossgrid.io.readers.faults import Cause
 from lossgrid.io.readers.grid import Body, Grid, rows_named
@@ -37,7 +37,9 @@ def body_of(grid: Grid, where: str, selection: Selection, header_row: int | None
     padding = [""] * (int(grid.widths.max()) - len(headers.full)) if is_sheet else []
     merged = MergedCells.in_rows(data, below=0 if header is None else grid.row_numbers[headers.last_row])
     if merged.fills and len(empty := merged.covered(np.setdiff1d(all_rows, grid.row_numbers))):
-        warn(f"{rows_named(where, empty)}: taken as part of the row above, having no cell that is not merged with it.")
+        warn_of_file(
+            f"{rows_named(where, empty)}: taken as part of the row above, having no cell that is not merged with it."
+        )
     return Body(
         where=where,
         headers=headers.full + padding,
@@ -120,7 +122,7 @@ def _header_over_positions(
     if len(best) > 1:
         raise LossgridError(f"{places[best[-1]]}: this may be headers or data. {_FIX}")
     if len(typed) == 1 and not scores[best[0]]:
-        warn(f"{places[best[0]]} was taken for headers. {_FIX}")
+        warn_of_file(f"{places[best[0]]} was taken for headers. {_FIX}")
     return best[0]
 
 

@@ -1,12 +1,13 @@
 """Turn the data rows into a checked table."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
-from lossgrid.core.accuracy import warn
 from lossgrid.core.arrays import Array
+from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import text_of, texts_of
 from lossgrid.io.readers.dates import read_times
 from lossgrid.io.readers.decimal_marks import decimal_mark
@@ -20,6 +21,10 @@ from lossgrid.io.readers.totals import totals_rows
 
 _EMPTY = Cause("the cell is empty. Fill it in, or leave the row out with `skip_rows`.")
 _NO_VALUE = Cause("is not a value. Give one, or leave the row out with `skip_rows`.")
+_HEADERS = Cause(
+    "it has words in every column of numbers. If a table starts or ends here, set `header_row` or `cell_range`; "
+    "if not, correct the row or leave it out with `skip_rows`."
+)
 _WRONG_COLUMN = Cause(
     "is not a number, like most of this column. If it is the wrong one, set `columns` or `cell_range`.", doubt=True
 )
@@ -46,7 +51,7 @@ class Reading:
             faults += bad
         everything = Records(where=body.where, values=values, row_numbers=body.row_numbers, labels=self._labels(values))
         # A fault of a whole row explains those of its cells.
-        of_rows = body.misaligned | dict(self._totals(values))
+        of_rows = ({} if tolerant else self._more_headers(faults)) | body.misaligned | dict(self._totals(values))
         faults = [fault for fault in faults if fault.row_index not in of_rows]
         faults += [Fault(index, cause) for index, cause in of_rows.items()]
         faults = list(self._that_matter(faults, tolerant))
@@ -97,6 +102,12 @@ class Reading:
                     faults.append(Fault(index, _NO_VALUE if text else _EMPTY, name, text or None))
         return values, faults
 
+    def _more_headers(self, faults: Sequence[Fault]) -> dict[int, Cause]:
+        """Rows with words in all of several columns of numbers, such as the top of another table."""
+        columns = sum(entry.column.numeric for entry in self.found)
+        words = Counter(fault.row_index for fault in faults if fault.cause == NOT_A_NUMBER and len(str(fault.cell)) > 1)
+        return {index: _HEADERS for index, count in words.items() if count == columns > 1}
+
     def _labels(self, values: dict[str, Array]) -> Array | None:
         for entry in self.found:
             if entry.column.key == self.label:
@@ -125,7 +136,7 @@ class Reading:
         short = self.kept[self.body.widths[self.kept] <= last]
         if len(short):
             others = f" So do {len(short) - 1:,} more rows." if len(short) > 1 else ""
-            warn(
+            warn_of_file(
                 f"{everything.place(short[0])} ends before column {self.body.column_name(last)}, "
                 f"so its last cells count as blank.{others} Check that no separator is missing."
             )
@@ -138,7 +149,7 @@ class Reading:
             is_amount = entry.column.numeric and not domain.rate and domain.high > 1000
             if is_amount and entry.position in body.filled_down:
                 if len(rows := self.kept[np.isin(body.row_numbers[self.kept], body.filled_down[entry.position])]):
-                    warn(
+                    warn_of_file(
                         f"{body.rows_named(rows)}: {body.column_name(entry.position)} is merged with the row above, "
                         "so each row has the whole amount. If they share it, unmerge the cell and divide it."
                     )

@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from lossgrid.core.accuracy import warn
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import shown
+from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import FLAGS, has_no_value, text_of, texts_of
 from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.dates import date_readings
 from lossgrid.io.readers.grid import Body
-from lossgrid.io.readers.headers import folded, header_tenor, name_and_unit, stem
+from lossgrid.io.readers.headers import folded, header_tenor, is_value, name_and_unit, stem
 from lossgrid.io.readers.numerals import as_numeral, scaled
 from lossgrid.io.readers.records import Unread
 
@@ -45,11 +45,15 @@ def unread_columns(body: Body, rows: Array, absent: Sequence[Column], read: Coll
             key, choice = close[0].key, f'"{header}"'
             if close[0].by:
                 choice = f"{{ {'1Y' if close[0].by == 'time' else 'LABEL'} = {choice} }}"
-            warn(
+            warn_of_file(
                 f"{body.where}: the column {shown(header)} was not read. "
                 f"If it holds {key}, set columns = {{ {key} = {choice} }}."
             )
-        amounts = _holds_amounts(body.short_headers[position], sample.column(position), sample.row_numbers)
+        # A number such as 3.54 is no header, but a cell of another table that stands beside this one.
+        beside = is_value(header) and not header.isdecimal() and not date_readings(header)
+        amounts = not beside and _holds_amounts(
+            body.short_headers[position], sample.column(position), sample.row_numbers
+        )
         yield Unread(header or f"column {position + 1}", position, warned, amounts)
 
 

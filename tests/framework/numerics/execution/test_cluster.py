@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 PLUGIN = """
-import os, pathlib, signal
+import os, pathlib, signal, time
 
 import attrs
 
@@ -27,6 +27,9 @@ class FGM(lossgrid.Copula):
             pathlib.Path(worker).touch()
             if pathlib.Path(worker + ".doomed").exists():
                 os.kill(os.getpid(), signal.SIGKILL)
+            while self.theta > 0.85 and pathlib.Path(worker).with_name("hold").exists():
+                pathlib.Path(worker).with_name("held").touch()
+                time.sleep(0.1)
         return u * (1 + self.theta * (1 - u) * (1 - 2 * v))
 
 
@@ -44,7 +47,10 @@ def environment(tmp_path):
     (info := tmp_path / "cluster_fgm-1.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: cluster-fgm\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[lossgrid]\nfgm = cluster_fgm\n")
-    return os.environ | {"PYTHONPATH": str(tmp_path), "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+    return os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path]),
+        "DASK_TEMPORARY_DIRECTORY": str(tmp_path),
+    }
 
 
 def wait_for(condition):
@@ -70,7 +76,7 @@ def cluster(tmp_path, environment):
         for name in ("first", "second"):
             start(name, ["worker", address, "--nthreads", "1", "--no-nanny"], WORKER_FILE=str(tmp_path / name))
         wait_for(lambda: (tmp_path / "scheduler.log").read_text().count("Register worker") == 2)
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
@@ -78,7 +84,7 @@ def cluster(tmp_path, environment):
 
 
 def test_a_cluster_gives_the_results_of_one_process_even_if_a_worker_dies(tmp_path, environment, cluster):
-    address, (first, second) = cluster
+    address, (_, first, second) = cluster
     rng = np.random.default_rng(0)
     rows = [
         f"{pd},{notional}" for pd, notional in zip(rng.uniform(0.01, 0.1, 3000), rng.integers(1, 20, 3000), strict=True)
@@ -106,3 +112,33 @@ def test_a_cluster_gives_the_results_of_one_process_even_if_a_worker_dies(tmp_pa
     (tmp_path / "second.doomed").touch()
     assert run("--scheduler", address) == alone
     assert first.poll() is None and second.wait(10) == -9
+
+
+@pytest.mark.parametrize(
+    ("lost", "words"), [(slice(1), "scheduler no longer answers"), (slice(1, 3), "no workers for")]
+)
+def test_losing_the_cluster_gives_one_message_and_keeps_what_is_finished(tmp_path, environment, cluster, lost, words):
+    address, processes = cluster
+    spec = {
+        "portfolio": {"size": 10, "pd": 0.1, "lgd": 1},
+        "model": {"copula": {"type": "cluster_fgm", "theta": 0.8}},
+        "analyses": {"loss": {"type": "loss_distribution", "horizon": 1}},
+        "scenarios": {"theta": {"grid": {"model.copula.theta": [0.1, 0.2, 0.3, 0.9]}}},
+    }
+    (tmp_path / "spec.json").write_text(json.dumps(spec))
+    (tmp_path / "hold").touch()
+    program = "from lossgrid.numerics.execution import cluster; cluster._SECONDS_WITHOUT_WORKERS = 1\n"
+    command = [sys.executable, "-c", program + "from lossgrid.cli import main; main()", "run", "spec.json"]
+    with subprocess.Popen(
+        [*command, "--scheduler", address], cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
+    ) as run:
+        try:
+            wait_for(lambda: (tmp_path / "held").exists() and list(tmp_path.glob("*.progress/*/*.npz")))
+            for process in processes[lost]:
+                process.kill()
+            said = run.communicate(timeout=90)[1]
+        finally:
+            run.kill()
+    assert run.returncode == 2 and words in said and "Run the same command to resume" in said, said
+    assert "Traceback" not in said, said
+    assert list(tmp_path.glob("*.progress/*/*.npz"))

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import lossgrid
-from lossgrid.io.writers.files import write_atomically
 from lossgrid.numerics.execution import runner
 from lossgrid.numerics.execution.store import Store
 
@@ -98,8 +97,9 @@ def test_a_folder_that_cannot_be_written_warns_and_loses_no_result(stresses, tmp
     assert results.scenarios == lossgrid.load(stresses).run().scenarios
 
 
-def test_a_failed_write_leaves_the_old_file_whole(tmp_path):
-    write_atomically(tmp_path / "out", b"old")
-    with pytest.raises(TypeError):
-        write_atomically(tmp_path / "out", None)
-    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("out", b"old")]
+@pytest.mark.parametrize("linked", [False, True])
+def test_the_callers_folder_stays(stresses, tmp_path, linked):
+    (folder := tmp_path / "mine").mkdir()
+    (link := tmp_path / "link").symlink_to(folder)
+    assert lossgrid.load(stresses).run(resume=link if linked else folder).scenarios
+    assert link.is_symlink() and list(folder.iterdir()) == []
