@@ -98,10 +98,13 @@ def every(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def all_below(typing: Any, value: Any, bound: Any) -> Any:
-    """Whether every lane is below the bound."""
+    """Whether every lane is smaller in size than the bound."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        below = builder.fcmp_ordered("<", arguments[0], _vector(context, builder, arguments[1], bound))
+        limit = _vector(context, builder, arguments[1], bound)
+        below = builder.and_(
+            builder.fcmp_ordered("<", arguments[0], limit), builder.fcmp_ordered(">", arguments[0], builder.fneg(limit))
+        )
         return builder.icmp_signed("==", builder.bitcast(below, ir.IntType(LANES)), ir.IntType(LANES)(-1))
 
     return types.boolean(value, bound), emit

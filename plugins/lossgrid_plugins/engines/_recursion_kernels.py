@@ -60,6 +60,23 @@ def four_alike(counts: Array, law: Array, group: int) -> bool:
 
 
 @kernel
+def add_spread_name(
+    pmf: Array, low: int, high: int, end: int, q: Lanes, step: int, probabilities: Array, a: int, node: int
+) -> int:
+    """Add a name that loses from `step` to `step` + 3. Neighbouring rows share three of their four loads."""
+    t0, t1 = q * by_node(probabilities, a, node), q * by_node(probabilities, a + 1, node)
+    t2, t3 = q * by_node(probabilities, a + 2, node), q * by_node(probabilities, a + 3, node)
+    high, survives = min(high + step + 3, end), 1.0 - q
+    x0, x1 = load(pmf, max(high - step, 0), 0), load(pmf, max(high - step - 1, 0), 0)
+    x2 = load(pmf, max(high - step - 2, 0), 0)
+    for k in range(high, low - 1, -1):
+        x3 = load(pmf, max(k - step - 3, 0), 0)
+        store(pmf, k, 0, survives * load(pmf, k, 0) + t0 * x0 + t1 * x1 + t2 * x2 + t3 * x3)
+        x0, x1, x2 = x1, x2, x3
+    return high
+
+
+@kernel
 def convolve(pmf: Array, low: int, high: int, end: int, taps: Array, offsets: Array, count: int) -> int:
     """Add a loss of offsets[i] with probability taps[i]. Four rows at a time share each tap's load."""
     new_high = min(high + offsets[count - 1], end)
@@ -149,6 +166,8 @@ def add_group(
     while names and steps[b - 1] and high >= low:
         if names == 1 and b - a == 1:
             high, added = add_name(pmf, low, high, end, q, steps[a]), 1
+        elif b - a == 4 and steps[a] + 3 == steps[a + 1] + 2 == steps[a + 2] + 1 == steps[a + 3]:
+            high, added = add_spread_name(pmf, low, high, end, q, steps[a], probabilities, a, node), 1
         else:
             length, added = next_taps(taps, offsets, q, names, steps, probabilities, a, b, node, end + 1 - MARGIN)
             high = convolve(pmf, low, high, end, taps, offsets, length)

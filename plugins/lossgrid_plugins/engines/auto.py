@@ -34,6 +34,8 @@ class Auto(Engine):
     def choose(self, losses: ConditionalLosses, leaving_out: bool = False) -> Engine:
         if losses.size <= _SHORT_LAW and len(losses.steps) < len(losses.starts):
             return _RECURSION
+        if losses.probabilities.min() < 0:  # Weights of interpolation, which the DFT's bounds do not hold for.
+            return _RECURSION
         widths, uncertain = _survey(losses)
         passes, bands = _recursion_work(losses, float(widths.mean()))
         if leaving_out and bands.sum() > _CACHED_ROWS:

@@ -9,7 +9,7 @@ from lossgrid.core.arrays import Array
 from lossgrid.model.distribution import SimulatedPaths
 from lossgrid.model.measures.evidence_checks import likelihood_miss
 from lossgrid.model.measures.grid_noise import rounding
-from lossgrid.numerics import integration, simulation
+from lossgrid.numerics import coarse_grid, integration, simulation
 from lossgrid.numerics.conditional.estimate import Estimate
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.quadrature.integrand import DEFAULTS, MEAN
@@ -18,6 +18,8 @@ from lossgrid.numerics.quadrature.integrand import DEFAULTS, MEAN
 def estimate_law(request: Request, size: int, payoffs: Array | None = None) -> Estimate:
     if paths := request.engine.simulated_paths():
         return simulation.law(request, paths, size, payoffs)
+    if payoffs is not None and (quick := coarse_grid.expectations(request, payoffs)) is not None:
+        return quick
     return integration.law(request, size, payoffs)
 
 

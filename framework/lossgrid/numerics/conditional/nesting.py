@@ -19,6 +19,8 @@ from lossgrid.numerics.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, 
 from lossgrid.numerics.quadrature.narrow_steps import around_steps
 
 MEDIAN = np.full((1, 1, 1), 0.5)
+#: Of one integral, if the engine sets no limit.
+MOST_NODES = 2**18
 # An inner integral smooths the outer integrand, which then varies like that of this many names.
 _SMOOTHED_NAMES = 12
 _INNER_BATCH = 126
@@ -84,7 +86,7 @@ class _Survey:
             lowest=lowest,
             q=q,
             counts=counts,
-            cut=1.0 if rarities or len(cohorts) > 1 else integrand.needed / (cohorts[0].steps.top + 1),
+            cut=1.0 if rarities or len(cohorts) > 1 else integrand.needed / (integrand.total.top + 1),
             jumps=np.vstack([cohort.breakpoints(outer) for cohort in cohorts]),
         )
 
