@@ -9,18 +9,17 @@ from lossgrid.core.arrays import Array
 from lossgrid.model.distribution import SimulatedPaths
 from lossgrid.model.measures.evidence_checks import likelihood_miss
 from lossgrid.model.measures.grid_noise import rounding
-from lossgrid.numerics import coarse_grid, integration, simulation
+from lossgrid.numerics import integration, simulation
 from lossgrid.numerics.conditional.estimate import Estimate
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.quadrature.integrand import DEFAULTS, MEAN
+from lossgrid.numerics.shortcuts import one_factor
 
 
 def estimate_law(request: Request, size: int, payoffs: Array | None = None) -> Estimate:
     if paths := request.engine.simulated_paths():
         return simulation.law(request, paths, size, payoffs)
-    if payoffs is not None and (quick := coarse_grid.expectations(request, payoffs)) is not None:
-        return quick
-    return integration.law(request, size, payoffs)
+    return one_factor.law(request, size, payoffs) or integration.law(request, size, payoffs)
 
 
 def error_model(request: Request, estimate: Estimate) -> dict[str, Any]:

@@ -15,13 +15,9 @@ import numpy as np
 from scipy import special
 
 from lossgrid.core.arrays import Array
-from lossgrid.numerics.conditional import nesting
-from lossgrid.numerics.conditional.assembly import Assembler, branches
 from lossgrid.numerics.conditional.cohort import Cohort
-from lossgrid.numerics.conditional.estimate import Estimate, mixed
 from lossgrid.numerics.conditional.integrands import Law
 from lossgrid.numerics.conditional.leaf import Leaf
-from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
 from lossgrid.numerics.quadrature.integrand import HEAD, Nodes
 
@@ -37,44 +33,26 @@ _MOST_POINTS = 4000
 _CAUTION = 1.5
 
 
-def expectations(request: Request, payoffs: Array) -> Estimate | None:
-    """As `integration.law` with these payoffs; None if no coarse grid would be both quicker and accurate enough."""
-    engine, dates = request.engine, request.times.shape[1]
-    size, parts = payoffs.shape[1] - HEAD, []
-    if size < _SHORTEST or dates < _FEWEST_DATES or request.evidence or not engine.accepts_any_exact_method():
-        return None
-    plan = nesting.NestedRule(
-        factors=1, tolerance=engine.tolerance / 2, most_nodes=engine.max_nodes or nesting.MOST_NODES
-    )
-    for weight, structure in branches(request.structure):
-        assembly = Assembler(request=request, structure=structure, tolerance=1, most_nodes=0).assemble()
-        if assembly.factors != 1 or not isinstance(leaf := assembly.total, Leaf):
-            return None
-        if (found := _coarsest(leaf, payoffs, dates, engine.tolerance / 2)) is None:
-            return None
-        integrand, error = found
-        integrals = nesting.average(integrand, Nodes(np.arange(dates), (), 1), plan)
-        integrals.errors += error
-        parts.append((weight, integrals))
-    known = None if request.conditioned else leaf.cohorts[0].expected_defaults() / leaf.names
-    return mixed(parts, False, known)
+def suits(size: int, dates: int) -> bool:
+    return size >= _SHORTEST and dates >= _FEWEST_DATES
 
 
-def _coarsest(leaf: Leaf, payoffs: Array, dates: int, tolerance: float) -> tuple[Law, float] | None:
+def integrand(leaf: Leaf, full: Law, tolerance: float) -> tuple[Law, float] | None:
     """The integrand on the coarsest grid that meets the tolerance at every checked node, and its error there."""
-    size = payoffs.shape[1] - HEAD
+    assert full.payoffs is not None
+    size, payoffs, dates = full.needed, full.payoffs, leaf.cohort.u.shape[1]
     steps = leaf.cohort.steps
     mesh = _FIRST_MESH * float(np.average(steps.mean_steps[steps.law, 0], weights=steps.counts))
     if mesh < (finest := max(_SMALLEST_RATIO, size / _MOST_POINTS)):
         return None
     nodes = _telling_nodes(leaf, payoffs, dates)
-    fine = _at_nodes(Law(leaf, size, payoffs), nodes)
+    fine = _at_nodes(full, nodes)
     while mesh >= finest:
         coarse = _coarse_payoffs(payoffs, int(mesh))
-        integrand = Law(_CoarseLeaf(leaf, int(mesh)), coarse.shape[1] - HEAD, coarse)
-        error = _CAUTION * float(np.abs(_at_nodes(integrand, nodes) - fine).max())
+        tried = Law(_CoarseLeaf(leaf, int(mesh)), coarse.shape[1] - HEAD, coarse)
+        error = _CAUTION * float(np.abs(_at_nodes(tried, nodes) - fine).max())
         if error <= tolerance:
-            return integrand, error
+            return tried, error
         if not math.isfinite(error):
             break
         # Each step halves a smooth law's error. Whole steps keep the mesh the same when an input is bumped.
@@ -97,10 +75,10 @@ def _telling_nodes(leaf: Leaf, payoffs: Array, dates: int) -> Nodes:
     return every.one_per_row().take(picked)
 
 
-def _at_nodes(integrand: Law, nodes: Nodes) -> Array:
+def _at_nodes(law: Law, nodes: Nodes) -> Array:
     """The expected payoffs given each node."""
     rows = np.arange(len(nodes.date))
-    return integrand.sums(nodes, np.ones((len(rows), 1, 1)), rows).values[:, 0, HEAD:]
+    return law.sums(nodes, np.ones((len(rows), 1, 1)), rows).values[:, 0, HEAD:]
 
 
 def _cubic_weights(x: Array) -> Array:
