@@ -61,8 +61,8 @@ class Distribution:
     _grid_variants: tuple["Distribution", ...] = ()
     # The mean, if it is known in advance and `pmf` has it only roughly.
     _known_mean: float | None = None
-    # If this is the law of a layer: the law that it was cut from, and its two strikes.
-    _cut_from: tuple["Distribution", float, float] | None = None
+    # If this is the law of a layer: the law that it was cut from, and in that law the two strikes and this one's 0.
+    _cut_from: tuple["Distribution", float, float, float] | None = None
 
     def __repr__(self) -> str:
         figures = f"mean {self.mean:.6g}, std {self.std:.6g}, error {self.diagnostics.error:.1e}"
@@ -134,8 +134,8 @@ class Distribution:
         """
         error = self._moves(self._grid_variants, lambda law: float(law.pmf @ payoff(law.losses)))
         if self._cut_from is not None:
-            whole, low, high = self._cut_from
-            return whole.grid_error(lambda losses: payoff(np.clip(losses - low, 0, high - low)))
+            whole, low, high, origin = self._cut_from
+            return whole.grid_error(lambda losses: payoff(np.clip(losses, low, high) - origin))
         if self._rounding is None:
             return error
         likely = self.pmf > _NEGLIGIBLE
@@ -198,7 +198,7 @@ class Distribution:
         return float(self.pmf @ self._rounding.excess_errors(self.losses, strike))
 
     def _grid_errors(self, level: float) -> tuple[float, float]:
-        whole, low, high = self._cut_from or (self, -math.inf, math.inf)
+        whole, low, high, _ = self._cut_from or (self, -math.inf, math.inf, 0)
         if (rounding := whole._rounding) is None:
             return 0.0, 0.0
         var = whole.var(level)
@@ -211,7 +211,7 @@ class Distribution:
 
     def _grid_moment_errors(self) -> tuple[float, float]:
         """Of the mean and the variance. Splitting keeps the mean of a whole law, and adds its own variance."""
-        whole, low, high = self._cut_from or (self, -math.inf, math.inf)
+        whole, low, high, _ = self._cut_from or (self, -math.inf, math.inf, 0)
         if (rounding := whole._rounding) is None:
             return 0.0, 0.0
         mean = whole._grid_excess_error(low) + whole._grid_excess_error(high) + rounding.bias
@@ -234,7 +234,7 @@ class Distribution:
         starts = np.unique(np.r_[0, inner]).astype(int)
         losses = np.minimum(self.losses[starts] - low, high - low).clip(0)
         digits = 12 - math.floor(math.log10(max(high, 1e-250)))
-        whole, offset, _ = self._cut_from or (self, 0.0, 0.0)
+        whole, _, _, origin = self._cut_from or (self, 0.0, 0.0, 0.0)
         return Distribution(
             losses=np.round(losses, digits),
             pmf=np.add.reduceat(self.pmf, starts),
@@ -244,7 +244,23 @@ class Distribution:
             unseen=self._unseen,
             variants=variants,
             grid_variants=grid_variants,
-            cut_from=(whole, offset + low, offset + high),
+            cut_from=(whole, origin + low, origin + high, origin + low),
+        )
+
+    def shifted(self, amount: float) -> "Distribution":
+        """The law of this loss plus a sure amount."""
+        if not amount:
+            return self
+        size = max(abs(amount), float(np.abs(self.losses).max()))
+        whole, low, high, origin = self._cut_from or (None, 0.0, 0.0, 0.0)
+        return attrs.evolve(
+            self,
+            losses=np.round(self.losses + amount, 13 - math.floor(math.log10(size))) + 0.0,
+            rounding=self._rounding and self._rounding.shifted(amount),
+            variants=tuple(law.shifted(amount) for law in self._variants),
+            grid_variants=tuple(law.shifted(amount) for law in self._grid_variants),
+            known_mean=None if self._known_mean is None else self._known_mean + amount,
+            cut_from=whole and (whole, low, high, origin - amount),
         )
 
     def to_columns(self) -> dict[str, Array]:

@@ -53,6 +53,9 @@ class Rounding:
         """The same bound at every total, for totals that do not tell how many names have defaulted."""
         return cls(unit=unit, totals=np.zeros(1), variances=np.array([variance]), smallest=smallest, bias=bias)
 
+    def shifted(self, amount: float) -> "Rounding":
+        return attrs.evolve(self, totals=self.totals + amount, smallest=self.smallest + amount)
+
     def variance(self, total: Array | float) -> Array:
         return np.asarray(np.interp(total, self.totals, self.variances))
 

@@ -80,7 +80,8 @@ def _mean_error(request: Request, estimate: Estimate, pmf: Array | None) -> floa
         mean = float((np.arange(len(pmf)) * pmf).sum()) / max(request.top, 1)
         misses += [abs(mean - estimate.head[0, MEAN]), abs(pmf.sum() - 1)]
         plain = not (request.conditioned or request.pools or request.counted is not None)
-        if plain and not (steps := request.steps).varying:
+        if plain and not request.grouped.names.loss_depends_on_factor:
+            steps = request.steps
             known = (steps.counts * steps.mean_steps[steps.law, 0] * request.u[:, 0]).sum()
             misses.append(abs(mean - known / max(request.top, 1)))
     return float(np.max(misses))

@@ -22,14 +22,15 @@ def rounding(request: Request) -> Rounding | None:
         return None
     if request.pools:
         return _of_pools(request)
-    return _of_steps(request.grouped.part(request.of)[2])
+    steps = request.grouped.part(request.of)[2]
+    if request.offset and steps.split:  # Where names can gain, every outcome of a name may be split.
+        return Rounding.constant(steps.unit, float(steps.counts @ steps.rounding))
+    return _of_steps(steps)
 
 
 def _of_steps(steps: Steps) -> Rounding | None:
     if not steps.split:
         return None
-    if steps.steps.min() < 0:  # Gains offset losses, so a small total may hold many splits.
-        return Rounding.constant(steps.unit, float(steps.counts @ steps.rounding))
     smallest = steps.steps[steps.starts[steps.law[steps.rounding > 0]]].min() * steps.unit
     losses = steps.mean_steps[steps.law, 0] * steps.unit
     return Rounding.of(steps.unit, steps.counts, losses, steps.rounding, smallest * (1 - 1e-12))

@@ -127,7 +127,7 @@ class ByName:
     def scales(self) -> Array:
         """Sizes that make the values like probabilities, so that one tolerance suits them all."""
         cohorts = self.total.cohorts
-        largest = np.concatenate([np.maximum(cohort.steps.largest, 1.0) for cohort in cohorts])
+        largest = np.concatenate([np.maximum(cohort.loan_sizes, 1.0) for cohort in cohorts])
         scales = np.ones((len(self.payoffs) + 1, len(largest)))
         scales[slice(None) if self.effect == "contribution" else -1] = largest
         if self.effect == "paying_slope":

@@ -97,4 +97,4 @@ class Total(abc.ABC):
 
     @functools.cached_property
     def groups(self) -> int:
-        return sum(len(cohort.u) for cohort in self.cohorts)
+        return sum(len(cohort.loan_rows) for cohort in self.cohorts)
