@@ -260,7 +260,7 @@ class Distribution:
             variants=tuple(law.shifted(amount) for law in self._variants),
             grid_variants=tuple(law.shifted(amount) for law in self._grid_variants),
             known_mean=None if self._known_mean is None else self._known_mean + amount,
-            cut_from=whole and (whole, low, high, origin - amount),
+            cut_from=None if whole is None else (whole, low, high, origin - amount),
         )
 
     def to_columns(self) -> dict[str, Array]:

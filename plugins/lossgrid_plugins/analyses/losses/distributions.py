@@ -57,10 +57,10 @@ class LossDistribution(LawAnalysis):
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         if self.of is not None:
             return self.law_figures(products[self.of].loss_distribution(model, self.horizon))
-        law = model.loss_distribution(self.horizon)
+        law = model.loss_distribution(self.horizon, levels=self.levels)
         figures = self.law_figures(law) | {"loss_unit": law.diagnostics.loss_unit}
         if self.large_pool:
-            figures["large_pool"] = self.risk_measures(model.large_pool_distribution(self.horizon))
+            figures["large_pool"] = self.risk_measures(model.large_pool_distribution(self.horizon, levels=self.levels))
         return figures
 
     def report_title(self) -> str:
@@ -75,7 +75,7 @@ class DefaultCount(LawAnalysis):
     """The law of the number of defaults."""
 
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
-        return self.law_figures(model.default_count(self.horizon))
+        return self.law_figures(model.default_count(self.horizon, levels=self.levels))
 
     def report_title(self) -> str:
         return self.by_horizon("number of defaults")
