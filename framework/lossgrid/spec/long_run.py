@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from lossgrid.core import accuracy, snapshot
-from lossgrid.core.errors import LossgridError, shown
+from lossgrid.core.errors import LossgridError
 from lossgrid.io.readers.decoding import table_bytes
 from lossgrid.numerics.execution.runner import Runner
 from lossgrid.numerics.execution.store import Store
@@ -50,19 +50,17 @@ def reading_files(tree: Mapping[str, Any], folder: Path | None) -> Iterator[snap
 def long_run(
     tree: Mapping[str, Any],
     folder: Path | None,
-    files: snapshot.Snapshot,
+    loaded: snapshot.Snapshot,
     executor: Executor | Literal["threads", "processes"],
     resume: str | os.PathLike[str] | None,
     progress: Progress | None,
 ) -> Iterator[Runner]:
     """While a spec runs: the runner for its jobs. The pieces that it saves are removed if the block succeeds."""
-    if not isinstance(executor, Executor) and executor not in ("threads", "processes"):
-        raise LossgridError(f'{shown(executor)} is not an Executor, "threads" or "processes".', "executor")
-    # A copy, so that a file which only a run reads is no part of the next run's stamp.
-    files = snapshot.Snapshot(dict(files.contents), dict(files.named), dict(files.warnings))
+    store = None if resume is None else Store(Path(resume), lambda: stamp(tree, loaded))
+    # A copy, so that a file which is first read by this run does not change the stamp.
+    files = snapshot.Snapshot(dict(loaded.contents), dict(loaded.named), dict(loaded.warnings))
     for warning in files.warnings:
         accuracy.warn(warning)
-    store = None if resume is None else Store(Path(resume, stamp(tree, files)))
     with refusing_when_memory_ends(), snapshot.keeping(files), showing_progress(progress):
         yield Runner(executor=executor, store=store, progress=progress)
     for path in files.changed_unread():

@@ -21,7 +21,7 @@ from typing import Any, Literal
 import attrs
 
 from lossgrid.core import accuracy, snapshot
-from lossgrid.core.errors import LossgridError
+from lossgrid.core.errors import LossgridError, shown
 from lossgrid.numerics.execution import workers
 from lossgrid.numerics.execution.cluster import ClusterWatch
 from lossgrid.numerics.execution.store import Store
@@ -44,6 +44,10 @@ class Runner:
     store: Store | None = None
     progress: Progress | None = None
     _jobs: collections.Counter[str] = attrs.field(init=False, factory=collections.Counter)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.executor, Executor) and self.executor not in ("threads", "processes"):
+            raise LossgridError(f'{shown(self.executor)} is not an Executor, "threads" or "processes".', "executor")
 
     def map(self, job: str, function: Callable[[Any], Any], piece: Callable[[int], Any], total: int) -> Iterator[Any]:
         """Yield ``function(piece(i))`` for each i in order. `piece` runs here, and only if i is not saved.
@@ -76,7 +80,7 @@ class Runner:
         local_workers: int,
     ) -> Iterator[Any]:
         self._jobs[name] += 1
-        key = f"{name.replace(' ', '-')}-{self._jobs[name]}"
+        key = f"{name.replace(' ', '-')}-{self._jobs[name]}-of-{total}"
         with _Job(self, name, key, function, piece, total, local_workers) as job:
             job.use(executor)
             for index in range(total):

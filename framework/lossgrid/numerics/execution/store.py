@@ -4,13 +4,12 @@ import io
 import json
 import shutil
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
 from lossgrid.io.writers.files import write_atomically
@@ -34,11 +33,20 @@ def keeping_pieces() -> Iterator[None]:
         store.clear()
 
 
-@attrs.frozen
 class Store:
-    """A folder of pieces. They hold JSON and arrays only, so that reading one never runs code."""
+    """A folder of pieces inside `parent`. They hold JSON and arrays only, so that reading one never runs code.
 
-    folder: Path
+    `name` gives the folder's name. It is called when the first piece is sought, since most runs have none.
+    """
+
+    def __init__(self, parent: Path, name: Callable[[], str]) -> None:
+        self._parent, self._name = parent, name
+        self._folder: Path | None = None
+
+    @property
+    def folder(self) -> Path:
+        self._folder = self._folder or self._parent / self._name()
+        return self._folder
 
     def read(self, key: str) -> Any:
         """The piece, or None if it is absent or damaged."""
@@ -71,5 +79,5 @@ class Store:
         """Remove the pieces. The folder above them is the caller's, and stays."""
         if (held := _held.get()) is not None:
             held.append(self)
-        else:
+        elif self._folder:
             shutil.rmtree(self.folder, ignore_errors=True)

@@ -75,7 +75,7 @@ def test_a_pool_that_breaks_while_pieces_are_submitted_keeps_those_that_finished
             return future
 
     with pytest.raises(LossgridError, match="a worker died"):
-        list(runner.Runner(executor=Breaking(), store=Store(tmp_path)).map("job", abs, int, 9))
+        list(runner.Runner(executor=Breaking(), store=Store(tmp_path, str)).map("job", abs, int, 9))
     assert len(list(tmp_path.glob("*.npz"))) == 3
 
 
