@@ -32,6 +32,10 @@ CHECKS = {
 #: Keys that are not left to be drawn.
 FIXED = {
     "recovery_fit": {"frame": {"recovery": [0.1, 0.15, 0.2, 0.45, 0.7, 0.9]}, "low": 0, "high": 1},
+    "base_correlation": {
+        "curves": {5: {"strikes": [0.1], "correlations": [0.3]}},
+        "copula": Gaussian(correlation=0.3),
+    },
     # Drawn strikes would make the grid very fine.
     "cdo_squared": {"tranches": [{"group": group, "attachment": 0.1, "detachment": 0.5} for group in "12"]},
 }
