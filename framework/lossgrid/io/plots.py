@@ -181,6 +181,19 @@ def fit(labels: Sequence[str], errors: Any, bands: Sequence[tuple[float, float] 
     _finish(ax, "Upfront less the market's mid (bp)", "", legend, "x")
 
 
+def ranges(
+    labels: Sequence[str], ends: tuple[Any, Any], dots: Any, what: str, ax: "Axes", unit: Unit = "number"
+) -> None:
+    """A horizontal bar between two ends for each label, with a dot at the model's own value."""
+    scale, suffix = _SCALES.get(unit, (1, ""))
+    rows, (low, high) = np.arange(len(labels)), scale * floats(ends)
+    ax.use_sticky_edges = False
+    bar = ax.barh(rows, high - low, 0.5, left=low, color=_PALE)
+    (dot,) = ax.plot(scale * floats(dots), rows, "o", color=_COLOURS[1], zorder=3)
+    _label_rows(labels, ax)
+    _finish(ax, what + suffix, "", [(bar, "Bounds"), (dot, "Model")], "x")
+
+
 def lines(
     x: Sequence[Any], series: Mapping[str, Any], names: tuple[str, str], ax: "Axes", unit: Unit = "number"
 ) -> None:
@@ -200,12 +213,15 @@ def lines(
     _finish(ax, names[0], names[1] + suffix + left_out, legend)
 
 
-def curves(points: Mapping[str, tuple[Any, Any]], names: tuple[str, str], ax: "Axes") -> None:
-    """A line through each set of (x, y), with both in percent."""
+def curves(points: Mapping[str, tuple[Any, Any]], names: tuple[str, str], ax: "Axes", log: bool = False) -> None:
+    """A line through each set of (x, y), with both in percent. With `log`, y is on a log scale."""
     legend = []
     for (key, (x, y)), colour in zip(points.items(), itertools.cycle(_COLOURS), strict=False):
         (line,) = ax.plot(100 * floats(x), 100 * floats(y), ".-", color=colour, lw=1.2, ms=7 if len(x) < 60 else 1.5)
         legend.append((line, key))
+    if log:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
     _finish(ax, *names, legend)
 
 

@@ -19,6 +19,7 @@ from lossgrid.model.given import Given
 from lossgrid.model.model import Model
 from lossgrid.portfolio.portfolio import Portfolio
 from lossgrid.studies import hints
+from lossgrid.studies.product_table import ProductTable
 
 Tree = Mapping[str, Any]
 _EXAMPLES = {
@@ -37,13 +38,19 @@ class Deal(Terms):
     market: Market = parameter(default=attrs.Factory(Market), doc="The trade date and interest rates.")
     given: Given | None = parameter(default=None, doc="Events to condition on.")
     products: Mapping[str, Product] = parameter(default=FrozenDict(), doc="What to price, by name.")
+    quotes: ProductTable | None = parameter(
+        default=None, doc="A table with a row for each quoted product, such as each tranche and maturity."
+    )
     analyses: Mapping[str, Analysis] = parameter(default=FrozenDict(), doc="What to measure, by name.")
     _built: Model | None = attrs.field(default=None, init=False, eq=False, repr=False)
+    #: Those of the products that came from `quotes`.
+    _tabled: Mapping[str, Product] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
     @classmethod
     def of(cls, tree: Tree, folder: Path | None) -> Self:
         """The deal in a tree that has nothing left to fit. Paths are relative to `folder`."""
-        return cls(**_objects(tree, folder))
+        deal = cls(**_objects(tree, folder))
+        return deal._with_products(deal._read_quotes(), deal.products)
 
     @classmethod
     def around(
@@ -61,6 +68,11 @@ class Deal(Terms):
     def changed(self, tables: Tree, folder: Path | None) -> Self:
         """This deal with some whole tables replaced. Curves and grids are kept where they still apply."""
         other = attrs.evolve(self, **_objects(tables, folder))
+        listed = {name: each for name, each in self.products.items() if name not in self._tabled}
+        other._with_products(
+            other._read_quotes() if "quotes" in tables else self._tabled,
+            other.products if "products" in tables else listed,
+        )
         changes = {key: getattr(other, key) for key in ("portfolio", "market", "given") if key in tables}
         changes |= {} if other.engine is None else {"engine": other.engine}
         return other._holding(self.built.replace(structure=other.model, **changes))
@@ -73,6 +85,17 @@ class Deal(Terms):
             self._holding(Model(self.portfolio, self.model, *engine, given=self.given, market=self.market))
         assert self._built is not None
         return self._built
+
+    def _read_quotes(self) -> Mapping[str, Product]:
+        with inside("quotes"):
+            return {} if self.quotes is None else self.quotes.products()
+
+    def _with_products(self, tabled: Mapping[str, Product], listed: Mapping[str, Product]) -> Self:
+        for name in tabled.keys() & listed.keys():
+            raise LossgridError("a row of [quotes] has this name too. Rename one of them.", f"products.{name}")
+        object.__setattr__(self, "_tabled", tabled)
+        object.__setattr__(self, "products", FrozenDict({**tabled, **listed}))
+        return self
 
     def _holding(self, model: Model) -> Self:
         object.__setattr__(self, "_built", model)

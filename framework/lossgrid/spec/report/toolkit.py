@@ -31,6 +31,7 @@ __all__ = [
     "lines",
     "outcome_table",
     "price_tables",
+    "ranges",
     "tables_of",
     "tail",
 ]
@@ -59,9 +60,14 @@ def lines(x: Sequence[Any], series: Mapping[str, Any], axes: tuple[str, str], un
     return functools.partial(plots.lines, x, series, axes, unit=unit)
 
 
-def curves(points: Mapping[str, tuple[Any, Any]], axes: tuple[str, str]) -> Draw:
-    """A line through each set of (x, y). Both are fractions, and are drawn in percent."""
-    return functools.partial(plots.curves, points, axes)
+def curves(points: Mapping[str, tuple[Any, Any]], axes: tuple[str, str], log: bool = False) -> Draw:
+    """A line through each set of (x, y). Both are fractions, and are drawn in percent; with `log`, y on a log scale."""
+    return functools.partial(plots.curves, points, axes, log=log)
+
+
+def ranges(labels: Sequence[str], lows: Any, highs: Any, dots: Any, axis: str, unit: Unit = "number") -> Draw:
+    """A horizontal bar from a lower to an upper bound for each label, with a dot at the model's own value."""
+    return functools.partial(plots.ranges, labels, (lows, highs), dots, axis, unit=unit)
 
 
 def tail(outcomes: Array, pmf: Array, marks: Sequence[tuple[float, float, float]], axis: str = "Loss") -> Draw:
