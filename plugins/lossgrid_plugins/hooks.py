@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import lossgrid
-from lossgrid_plugins import analyses, copulas, correlation, engines, losses, products, structures
+from lossgrid_plugins import analyses, copulas, correlation, engines, fit_methods, losses, products, structures
 
 
 @lossgrid.hookimpl
@@ -38,4 +38,4 @@ def lossgrid_analyses() -> Mapping[str, type]:
 
 @lossgrid.hookimpl
 def lossgrid_fit_methods() -> Mapping[str, type]:
-    return copulas.FIT_METHODS
+    return fit_methods.TYPES

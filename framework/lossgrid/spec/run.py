@@ -148,7 +148,15 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[st
             deal = Deal.of(tables, folder)
             deal.check()
         Stresses(studies.scenarios, tables, folder, deal).check()
-    return Spec(tree, folder, studies, deal, plan, files, accuracy.merged(found).warnings)
+    return Spec(
+        tree,
+        folder,
+        studies,
+        deal,
+        plan,
+        files,
+        tuple(dict.fromkeys([*accuracy.merged(found).warnings, *deal.warnings])),
+    )
 
 
 def loaded_parts(spec: Spec) -> tuple[Deal, list[Path], tuple[str, ...]]:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import attrs
 
+from lossgrid.core import accuracy
 from lossgrid.core.errors import LossgridError, inside, shown
 from lossgrid.core.parameters import Terms, parameter
 from lossgrid.core.parameters.convert import Context, converted
@@ -43,13 +44,17 @@ class Deal(Terms):
     )
     analyses: Mapping[str, Analysis] = parameter(default=FrozenDict(), doc="What to measure, by name.")
     _built: Model | None = attrs.field(default=None, init=False, eq=False, repr=False)
+    #: What each table warned of while it was built.
+    _warnings: dict[str, tuple[str, ...]] = attrs.field(factory=dict, init=False, eq=False, repr=False)
     #: Those of the products that came from `quotes`.
     _tabled: Mapping[str, Product] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
     @classmethod
     def of(cls, tree: Tree, folder: Path | None) -> Self:
         """The deal in a tree that has nothing left to fit. Paths are relative to `folder`."""
-        deal = cls(**_objects(tree, folder))
+        objects, warnings = _objects(tree, folder)
+        deal = cls(**objects)
+        deal._warnings.update(warnings)
         return deal._with_products(deal._read_quotes(), deal.products)
 
     @classmethod
@@ -67,7 +72,9 @@ class Deal(Terms):
 
     def changed(self, tables: Tree, folder: Path | None) -> Self:
         """This deal with some whole tables replaced. Curves and grids are kept where they still apply."""
-        other = attrs.evolve(self, **_objects(tables, folder))
+        objects, warnings = _objects(tables, folder)
+        other = attrs.evolve(self, **objects)
+        other._warnings.update(self._warnings | warnings)
         listed = {name: each for name, each in self.products.items() if name not in self._tabled}
         other._with_products(
             other._read_quotes() if "quotes" in tables else self._tabled,
@@ -85,6 +92,11 @@ class Deal(Terms):
             self._holding(Model(self.portfolio, self.model, *engine, given=self.given, market=self.market))
         assert self._built is not None
         return self._built
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The doubts that building the objects raised, which every result of the deal repeats."""
+        return tuple(text for texts in self._warnings.values() for text in texts)
 
     def _read_quotes(self) -> Mapping[str, Product]:
         with inside("quotes"):
@@ -126,8 +138,15 @@ def check_outline(tree: Tree) -> None:
             raise LossgridError(f"each needs a name of your choice. Head each one's keys with [{key}.NAME].", key)
 
 
-def _objects(tables: Tree, folder: Path | None) -> dict[str, Any]:
-    try:
-        return converted(Deal, tables, Context(folder, hints.find_type, hints.home_of))
-    except RecursionError:
-        raise LossgridError("the spec is nested too deeply. Flatten it.") from None
+def _objects(tables: Tree, folder: Path | None) -> tuple[dict[str, Any], dict[str, tuple[str, ...]]]:
+    """Each table as an object, and the warnings that building it gave."""
+    objects: dict[str, Any] = {}
+    warnings, context = {}, Context(folder, hints.find_type, hints.home_of)
+    for key, table in tables.items():
+        with accuracy.collecting() as found:
+            try:
+                objects |= converted(Deal, {key: table}, context)
+            except RecursionError:
+                raise LossgridError("the spec is nested too deeply. Flatten it.") from None
+        warnings[key] = tuple(text for each in found for text in each.warnings)
+    return objects, warnings

@@ -19,6 +19,8 @@ from lossgrid.studies.deal import Deal
 
 def evaluate(deal: Deal) -> dict[str, Any]:
     """Figures under "products" and "analyses", and the `Price` objects under "prices". Diagnostics are reported."""
+    for text in deal.warnings:
+        accuracy.warn(text)
     prices = price_products(deal.products, deal.built)
     analyses = {name: _analysed(deal, name) for name in deal.analyses}
     return {"products": price_figures(deal.products, prices), "prices": prices, "analyses": analyses}

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, Literal, TypeVar
 
 import hypothesis
+import numpy as np
 from hypothesis import strategies as st
 
 from lossgrid.core import accuracy, registry
@@ -21,6 +22,7 @@ from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.io.readers import TableSource
 from lossgrid.model.model import Model
 from lossgrid.portfolio.portfolio import Portfolio
+from lossgrid.testing.samples import sample_portfolio
 
 T = TypeVar("T")
 
@@ -144,6 +146,8 @@ def _attempt(draw: st.DrawFn, cls: Any, fixed: dict[str, Any], depth: int) -> An
                 made = cls(**needed, **arguments)
                 if isinstance(made, Copula):
                     made.check_complete()
+                if isinstance(made, FactorStructure):
+                    _require_probabilities(made)
                 return made
         except LossgridError as error:
             refusal = refusal or error
@@ -209,3 +213,13 @@ def _integers(domain: Domain) -> st.SearchStrategy[int]:
 def _shares(length: int) -> st.SearchStrategy[list[float]]:
     parts = st.lists(st.sampled_from([1, 2, 3, 5, 9, 0]), min_size=length, max_size=length).filter(any)
     return parts.map(lambda drawn: [part / sum(drawn) for part in drawn])
+
+
+def _require_probabilities(structure: FactorStructure) -> None:
+    """Refuse a structure that accepts a portfolio but gives no default probabilities, as one only for pricing may."""
+    names = sample_portfolio().holdings.names
+    try:
+        factors = [np.full((1, 1, 1), 0.5)] * structure.dimension(names)
+    except LossgridError:
+        return  # It may well suit another portfolio.
+    structure.conditional(np.full((len(names), 1, 1), 0.1), factors, names)

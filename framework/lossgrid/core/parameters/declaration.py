@@ -68,7 +68,8 @@ def parameter(
     `exclusive` leaves out an end of the range. `rate` marks a yearly rate, for which a bare number of 1 or
     more is refused as a likely slip of unit. `shares` marks a list that sums to one: it names the sibling
     key that has one entry for each share, or gives how many smooth shares ``"fit"`` stands for.
-    `fit_method` is the `FitMethod` that finds the key's value when a spec gives ``"fit"``.
+    `fit_method` finds the key's value when a spec gives ``"fit"``. It is a `FitMethod`, or the name under which a
+    plugin offers one.
     """
     domain = Domain(low=low, high=high, exclusive=exclusive, rate=rate, shares=shares, fit_method=fit_method, doc=doc)
     return attrs.field(default=default, metadata={"lossgrid": domain})
