@@ -44,9 +44,15 @@ def add_four(pmf: Array, low: int, high: int, end: int, q: Array, group: int, no
     b0, b1, b2 = pair(q, group + 2, node)
     t0, t1, t2, t3, t4 = a0 * b0, a0 * b1 + a1 * b0, a0 * b2 + a1 * b1 + a2 * b0, a1 * b2 + a2 * b1, a2 * b2
     high = min(high + 4 * step, end)
-    for k in range(high, low - 1, -1):
-        near = t0 * load(pmf, k, 0) + t1 * load(pmf, max(k - step, 0), 0) + t2 * load(pmf, max(k - 2 * step, 0), 0)
-        store(pmf, k, 0, near + t3 * load(pmf, max(k - 3 * step, 0), 0) + t4 * load(pmf, max(k - 4 * step, 0), 0))
+    # Rows a step apart share four of their five terms, so each chain of them loads a row only once.
+    for top in range(high, max(high - step, low - 1), -1):
+        x0, x1 = load(pmf, top, 0), load(pmf, max(top - step, 0), 0)
+        x2, x3 = load(pmf, max(top - 2 * step, 0), 0), load(pmf, max(top - 3 * step, 0), 0)
+        k = top
+        while k >= low:
+            x4 = load(pmf, max(k - 4 * step, 0), 0)
+            store(pmf, k, 0, t0 * x0 + t1 * x1 + t2 * x2 + t3 * x3 + t4 * x4)
+            x0, x1, x2, x3, k = x1, x2, x3, x4, k - step
     return high
 
 
@@ -190,7 +196,7 @@ def add_up(
         group = 0
         while group < len(counts) and high >= low:
             a, b = starts[law[group]], starts[law[group] + 1]
-            if b - a == 1 and four_alike(counts, law, group):
+            if b - a == 1 and steps[a] and four_alike(counts, law, group):
                 low, high = trim(pmf, low, add_four(pmf, low, high, end, q, group, node, steps[a]), negligible)
                 group += 4
             else:
