@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from lossgrid.core import accuracy
-from lossgrid.core.errors import LossgridError
+from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError, shown
 from lossgrid.core.parameters import Terms
 from lossgrid.core.parameters.convert import keys_of
 from lossgrid.interfaces.loss_law import LossLaw
@@ -16,6 +17,7 @@ from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.numerics.conditional.assembly import branches
 from lossgrid.portfolio.holdings import Holdings
 from lossgrid.portfolio.portfolio import Portfolio
+from lossgrid.portfolio.row_checks import disagreements
 
 
 def check(names: Names, plugins: Sequence[Terms]) -> None:
@@ -24,6 +26,24 @@ def check(names: Names, plugins: Sequence[Terms]) -> None:
         for key in keys_of(declaration).keys() & keys_of(Portfolio).keys():
             raise LossgridError(f"{declaration.__name__} declares {key!r}, which is the portfolio's own. Rename it.")
         names.read(declaration)
+
+
+def check_borrowers(names: Names, structure: FactorStructure) -> None:
+    """Refuse a borrower whose loans depend on the factors in different ways, by the structure's own keys."""
+    columns = {key: column for each in declarations_in(structure) for key, column in names.read(each).items()}
+    if reads_labels(structure, names):
+        columns["data in the model, which looks them up by name"] = _fingerprints(structure, names)
+    for rows, message in disagreements(names.borrower, names, columns):
+        raise LossgridError(f"{' and '.join(map(shown, names.labels[rows]))}: {message}", "portfolio")
+
+
+def _fingerprints(structure: FactorStructure, names: Names) -> dict[int, Array]:
+    """Each row's conditional default probability at a few arbitrary values of the factors."""
+    found: list[Array] = []
+    for _, branch in branches(structure):
+        v = list(np.random.default_rng(0).uniform(0.05, 0.95, (branch.dimension(names), 1, 1, 3)))
+        found += list(branch.conditional(np.full((len(names), 1, 1), 0.2), v, names)[:, 0].T)
+    return dict(enumerate(found))
 
 
 def unread(holdings: Holdings, plugins: Sequence[Terms]) -> dict[str, str]:

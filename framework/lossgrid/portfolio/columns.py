@@ -41,7 +41,7 @@ class Columns:
 
     def numbers(self, key: str, blank: float = np.nan) -> Array:
         if key not in self.values:
-            return np.full(self.size, blank)
+            return np.full(self.size, blank, float)
         return np.where(np.isnan(self.values[key]), blank, self.values[key])
 
     def indexed(self, key: str) -> tuple[Array, tuple[Any, ...]]:

@@ -11,11 +11,28 @@ from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.interfaces.names import Names
 from lossgrid.market import HazardCurves
-from lossgrid.portfolio import steps
+from lossgrid.portfolio import grid, steps
 from lossgrid.portfolio.rows import distinct_rows, sortable
 
 Quantity = Literal["loss", "recovery", "count"]
 _REPRESENTATIVES = 5
+
+
+def identical_rows(
+    names: Names, curves: HazardCurves, apart: Sequence[int] | Array, *more: Array
+) -> tuple[Array, Array]:
+    """One row of each kind, and each row's kind. The rows `apart` are each alone, and `more` columns must agree too."""
+    single = np.zeros(len(names))
+    single[np.asarray(apart, int)] = np.arange(1, len(apart) + 1)
+    # Small losses come first: a recursion's band then stays narrow for longest.
+    keys = [names.notionals * names.lgds, names.law, names.notionals, names.lgds, names.lgd_stds, names.lgd_loadings]
+    keys += [*curves.rates.T, names.link, np.where(np.isnan(names.loadings), 2, names.loadings), names.sector]
+    return distinct_rows([*keys, names.group, *sortable(names.plugin_columns), *more, single])
+
+
+def merged_names(names: Names, first: Array, group: Array) -> Names:
+    """The `first` rows, each with the count of its whole group. Tags do not affect the model, and are dropped."""
+    return attrs.evolve(names.take(first), counts=np.bincount(group, names.counts).astype(np.int64), tags={})
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -29,21 +46,14 @@ class GroupedNames:
     loss_unit: float | None
     _made: dict[Any, Any] = attrs.field(factory=dict, init=False)
 
-    @classmethod
+    @staticmethod
     def merge(
-        cls, names: Names, curves: HazardCurves, loss_unit: float | None, apart: Sequence[int] | Array
+        names: Names, curves: HazardCurves, loss_unit: float | None, apart: Sequence[int] | Array
     ) -> "GroupedNames":
         """The rows `apart` each keep a group to themselves."""
-        single = np.zeros(len(names))
-        single[np.asarray(apart, int)] = np.arange(1, len(apart) + 1)
-        # Small losses come first: a recursion's band then stays narrow for longest.
-        keys = [names.notionals * names.lgds, names.law, names.notionals, names.lgds, *curves.rates.T]
-        keys += [names.link, np.nan_to_num(names.loadings, nan=2), names.sector, names.group]
-        keys += [*sortable(names.plugin_columns), single]
-        first, group = distinct_rows(keys)
-        counts = np.bincount(group, names.counts).astype(np.int64)
-        merged = attrs.evolve(names.take(first), counts=counts)
-        return cls(names=merged, curves=curves.take(first), group_of_row=group, loss_unit=loss_unit)
+        first, group = identical_rows(names, curves, apart)
+        merged = merged_names(names, first, group)
+        return GroupedNames(names=merged, curves=curves.take(first), group_of_row=group, loss_unit=loss_unit)
 
     def with_unit(self, unit: float) -> Self:
         """The same groups, with their losses on another grid."""
@@ -54,7 +64,7 @@ class GroupedNames:
             return 1.0
         if of not in self._made:
             recovered = of == "recovery"
-            unit = steps.unit_for(self.names, recovered) if recovered or not self.loss_unit else self.loss_unit
+            unit = self.automatic_unit(recovered) if recovered or not self.loss_unit else self.loss_unit
             limits.GRID_POINTS.check(self.largest(of) / unit, "portfolio.loss_unit")
             if 0 < self.largest(of) < unit * (1 - 1e-9):
                 message = f"{unit:g} is more than the largest possible loss, {self.largest(of):g}. Give a smaller one."
@@ -65,7 +75,7 @@ class GroupedNames:
     def largest(self, of: Quantity) -> float:
         """The largest possible total."""
         if (of, "largest") not in self._made:
-            total = self.names.counts.sum() if of == "count" else steps.largest_total(self.names, of == "recovery")
+            total = self.names.counts.sum() if of == "count" else self.largest_total(of == "recovery")
             self._made[of, "largest"] = float(total)
         return self._made[of, "largest"]
 
@@ -79,13 +89,13 @@ class GroupedNames:
             if of == "count":
                 added = steps.unit_steps(names.counts, np.ones(len(names), bool))
             else:
-                added = steps.on_grid(names, self.unit(of), of == "recovery")
+                added = self.on_grid(names, rows, of)
             self._made[key] = names, curves, added
         return self._made[key]
 
     def representatives(self, rows: Array | None) -> tuple[Array, Names, Array]:
         """A few of a part's groups, spread over its range of risk: their places, names and shares of its count."""
-        key = ("stand-ins", None if rows is None else rows.tobytes())
+        key = ("representatives", None if rows is None else rows.tobytes())
         if key not in self._made:
             names, curves, _ = self.part("count", rows)
             places, counts = np.arange(len(names)), names.counts.astype(float)
@@ -96,3 +106,19 @@ class GroupedNames:
                 places = order[np.searchsorted(running, np.cumsum(counts) - counts / 2)]
             self._made[key] = places, names.take(places), counts
         return self._made[key]
+
+    # Obligors with several loans do these three in their own way.
+
+    def automatic_unit(self, recovered: bool) -> float:
+        amounts, largest = steps.possible_amounts(self.names, recovered)
+        self._made["recovery" if recovered else "loss", "largest"] = float(largest @ self.names.counts)
+        if self.names.has_beta_losses:
+            return steps.unit_for_densities(largest, self.names.counts)
+        return grid.automatic_unit(amounts, largest, self.names.counts)
+
+    def largest_total(self, recovered: bool) -> float:
+        return float(steps.possible_amounts(self.names, recovered)[1] @ self.names.counts)
+
+    def on_grid(self, names: Names, rows: Array | None, of: Quantity) -> steps.Steps:
+        """The steps of the groups `rows`, whose names these are."""
+        return steps.on_grid(names, self.unit(of), of == "recovery")

@@ -134,9 +134,6 @@ class Portfolio(TableSource, Name):
         """A pool of some of these names, live or settled, each with the notional given, and matched to `index`."""
         return self.patched(holdings=self.holdings.selected(notionals), index=index, loss_unit=None)
 
-    def _with(self, **fields: Any) -> "Portfolio":
-        return self.patched(**fields)
-
     def patched(self, **fields: Any) -> "Portfolio":
         """A copy with fields such as `holdings` or `index` replaced unchecked, so that a bump reads no file again."""
         other = copy.copy(self)

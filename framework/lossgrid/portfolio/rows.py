@@ -42,3 +42,10 @@ def sortable(columns: Mapping[str, Any]) -> list[Array]:
         else:
             found.append(indexed(column)[0] if column.dtype == object else np.where(np.isnan(column), np.inf, column))
     return found
+
+
+def ragged(lengths: Array) -> tuple[Array, Array, Array]:
+    """For lists laid end to end: where each starts, with the total last; and each entry's list and place in it."""
+    starts = np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths, dtype=np.int64)])
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    return starts, owner, np.arange(starts[-1]) - starts[owner]

@@ -1,7 +1,9 @@
 """What each name adds to a total when it defaults, in steps of a grid."""
 
 import functools
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,13 +11,16 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.interfaces.loss_law import LossLaw, depends_on_factor, mean_pmf
 from lossgrid.interfaces.names import Names
-from lossgrid.portfolio import grid
-from lossgrid.portfolio.rows import distinct_rows, sortable
+from lossgrid.portfolio import beta_losses, grid
+from lossgrid.portfolio.rows import distinct_rows, ragged, sortable
+
+# Grid points for losses with a density, which have an atom on every one: for each name, and in all.
+_POINTS_FOR_EACH, _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 24, 2**12, 2**17, 2**21
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Varying:
-    """A loss law whose probabilities differ between nodes."""
+    """A loss law whose probabilities differ between factor nodes."""
 
     law: LossLaw
     #: A row for each kind of name that has probabilities of its own, and those rows' names.
@@ -26,10 +31,21 @@ class Varying:
     kinds: Array
     points: Array
     shares: Array
+    #: If several of those entries make up one atom: the atom of each.
+    merged: Array | None = None
 
     def spread(self, pmf: Array) -> Array:
-        """Chances ``[atoms, nodes]`` from probabilities ``[support, 1 or kinds, nodes]``."""
-        return pmf[self.points, self.kinds if pmf.shape[1] > 1 else 0] * self.shares[:, None]
+        """The atoms' probabilities ``[atoms, nodes]``, from the law's ``[support, 1 or kinds, nodes]``."""
+        if self.merged is None:
+            return pmf[self.points, self.kinds if pmf.shape[1] > 1 else 0] * self.shares[:, None]
+        return self._matrix @ np.broadcast_to(pmf, (len(pmf), len(self.rows), pmf.shape[2])).reshape(-1, pmf.shape[2])
+
+    @functools.cached_property
+    def _matrix(self) -> Any:
+        from scipy import sparse
+
+        shape = (self.atoms.stop - self.atoms.start, len(self.law.support()) * len(self.rows))
+        return sparse.csr_array((self.shares, (self.merged, self.points * len(self.rows) + self.kinds)), shape=shape)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -44,13 +60,15 @@ class Steps:
     #: Averaged over the factor, ``[atoms, 1]``.
     probabilities: Array
     varying: tuple[Varying, ...] = ()
-    #: The variance, in currency, that splitting between grid points adds to one default of each row.
+    #: A bound on the variance, in currency, that the grid adds to one default of each row.
     rounding: Array
+    #: If the rows are obligors whose laws mix those of several bands: the `Bands`.
+    bands: Any = None
 
     @property
     def varies(self) -> bool:
         """Whether the atoms' probabilities, given a default, differ between factor nodes."""
-        return bool(self.varying)
+        return bool(self.varying) if self.bands is None else self.bands.varies
 
     @functools.cached_property
     def largest(self) -> Array:
@@ -98,66 +116,130 @@ def unit_steps(counts: Array, counted: Array) -> Steps:
     )
 
 
-def unit_for(names: Names, recovered: bool) -> float:
-    """The automatic unit of the names' losses, or of their recovered amounts."""
-    amounts, largest = [], np.zeros(len(names))
-    for rows, _, each in _amounts(names, recovered):
+def possible_amounts(names: Names, recovered: bool) -> tuple[Array, Array]:
+    """The amounts that a default can lose or recover, apart from those of Beta laws; and each row's largest."""
+    amounts, largest = [np.zeros(0)], names.notionals.copy()
+    for rows, _, each in _finite_laws(names, recovered):
         amounts.append(np.unique(each))
         largest[rows] = each.max(axis=1)
-    return grid.automatic_unit(np.concatenate(amounts), largest, names.counts)
+    return np.concatenate(amounts), largest
 
 
-def largest_total(names: Names, recovered: bool) -> float:
-    """The largest possible loss, or recovered amount, in currency."""
-    return sum(float(each.max(axis=1) @ names.counts[rows]) for rows, _, each in _amounts(names, recovered))
+def unit_for_densities(largest: Array, counts: Array) -> float:
+    """A round unit for losses that take any value up to `largest`. No unit is exact, and a fine one is costly."""
+    total, names = float(largest @ counts), float(counts.sum())
+    if total == 0:
+        return 1.0
+    ordinary = float(np.minimum(largest, 1000 * np.median(largest[largest > 0])) @ counts)
+    points = max(min(_POINTS_FOR_EACH * names, _USUAL_POINTS), _FEWEST_POINTS, 2 * names)
+    unit = total / min(points * total / ordinary, _MOST_POINTS)
+    decade = 10.0 ** math.floor(math.log10(unit))
+    return max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= unit)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class _Laws:
+    """The laws on the grid of some rows."""
+
+    rows: Array
+    #: Each row's law among these, and the variance in squared steps that the grid adds to each law.
+    index: Array
+    rounding: Array
+    lengths: Array
+    steps: Array
+    probabilities: Array
+    varying: Varying | None = None
 
 
 def on_grid(names: Names, unit: float, recovered: bool) -> Steps:
     """Losses, or recovered amounts. One between two grid points is split so that its mean is kept."""
-    law_of_row, rounding = np.zeros(len(names), np.int64), np.zeros(len(names))
-    lengths, steps, probabilities, varying = [np.zeros(1, np.int64)], [], [], []
+    parts = [_split(names, rows, law, amounts, unit) for rows, law, amounts in _finite_laws(names, recovered)]
+    if names.has_beta_losses:
+        parts += _beta_laws(names, unit, recovered)
+    law, rounding, varying = np.zeros(len(names), np.int64), np.zeros(len(names)), []
     laws = atoms = 0
-    for rows, law, amounts in _amounts(names, recovered):
-        varies = law is not None and (law.ranked or depends_on_factor(law))
-        # Conditional probabilities differ by sector, and under a ranked law by name.
-        alike = (rows if law and law.ranked else state_kinds(names.take(rows))) if varies else np.zeros(len(rows))
-        first, index = distinct_rows([alike, amounts[:, 0], amounts[:, -1]])
-        lower, upper_share = grid.split(amounts[first], unit)
-        pmf = np.ones(1) if law is None else mean_pmf(law)
-        law_of_row[rows] = laws + index
-        rounding[rows] = ((upper_share * (1 - upper_share)) @ pmf)[index] * unit**2
-
-        step = np.hstack([lower, lower + 1])
-        order = np.argsort(step, axis=1, kind="stable")
-        share = np.take_along_axis(np.hstack([1 - upper_share, upper_share]), order, axis=1)
-        kept = share > 0
-        points, shares = (order % len(pmf))[kept], share[kept]
-        lengths.append(kept.sum(axis=1))
-        steps.append(np.take_along_axis(step, order, axis=1)[kept])
-        probabilities.append(pmf[points] * shares)
-        if law is not None and varies:
-            examples, kind = distinct_rows([alike])
-            varying.append(
-                Varying(
-                    law=law,
-                    rows=rows[examples],
-                    names=names.take(rows[examples]),
-                    atoms=slice(atoms, atoms + len(points)),
-                    kinds=np.repeat(kind[first], lengths[-1]),
-                    points=points,
-                    shares=shares,
-                )
-            )
-        laws, atoms = laws + len(first), atoms + len(points)
+    for part in parts:
+        law[part.rows], rounding[part.rows] = laws + part.index, part.rounding[part.index] * unit**2
+        if part.varying is not None:
+            varying.append(attrs.evolve(part.varying, atoms=slice(atoms, atoms + len(part.steps))))
+        laws, atoms = laws + len(part.lengths), atoms + len(part.steps)
     return Steps(
         unit=unit,
         counts=names.counts,
-        law=law_of_row,
-        starts=np.cumsum(np.concatenate(lengths)),
-        steps=np.concatenate(steps),
-        probabilities=np.concatenate(probabilities)[:, None],
+        law=law,
+        starts=np.cumsum(np.concatenate([np.zeros(1, np.int64), *(part.lengths for part in parts)])),
+        steps=np.concatenate([part.steps for part in parts]),
+        probabilities=np.concatenate([part.probabilities for part in parts])[:, None],
         varying=tuple(varying),
         rounding=rounding,
+    )
+
+
+def _split(names: Names, rows: Array, law: LossLaw | None, amounts: Array, unit: float) -> _Laws:
+    """Rows whose possible amounts ``[rows, support]`` have the probabilities of one law."""
+    varies = law is not None and (law.ranked or depends_on_factor(law))
+    # Rows that see different factors have different probabilities, and under a ranked law every row has its own.
+    alike = (rows if law and law.ranked else state_kinds(names.take(rows))) if varies else np.zeros(len(rows))
+    first, index = distinct_rows([alike, *amounts.T[np.unique(np.arange(7) * (amounts.shape[1] - 1) // 6)]])
+    lower, upper_share = grid.split(amounts[first], unit)
+    pmf = np.ones(1) if law is None else mean_pmf(law)
+
+    step = np.hstack([lower, lower + 1])
+    order = np.argsort(step, axis=1, kind="stable")
+    share = np.take_along_axis(np.hstack([1 - upper_share, upper_share]), order, axis=1)
+    kept = share > 0
+    points, shares, lengths, varying = (order % len(pmf))[kept], share[kept], kept.sum(axis=1), None
+    if law is not None and varies:
+        examples, kind = distinct_rows([alike])
+        kinds, own = np.repeat(kind[first], lengths), rows[examples]
+        varying = Varying(
+            law=law, rows=own, names=names.take(own), atoms=slice(0), kinds=kinds, points=points, shares=shares
+        )
+    return _Laws(
+        rows=rows,
+        index=index,
+        rounding=(upper_share * (1 - upper_share)) @ pmf,
+        lengths=lengths,
+        steps=np.take_along_axis(step, order, axis=1)[kept],
+        probabilities=pmf[points] * shares,
+        varying=varying,
+    )
+
+
+def _beta_laws(names: Names, unit: float, recovered: bool) -> Iterator[_Laws]:
+    sizes, deviations = names.notionals / unit, names.lgd_stds
+    means, loadings = (1 - names.lgds, -names.lgd_loadings) if recovered else (names.lgds, names.lgd_loadings)
+    if (rows := np.flatnonzero((deviations > 0) & (loadings == 0) & (sizes > 0))).size:
+        first, index = distinct_rows([sizes[rows], means[rows], deviations[rows]])
+        lengths, pmf, added = beta_losses.on_steps(*(each[rows[first]] for each in (sizes, means, deviations)))
+        yield _Laws(
+            rows=rows, index=index, rounding=added, lengths=lengths, steps=ragged(lengths)[2], probabilities=pmf
+        )
+    if (linked := np.flatnonzero((loadings != 0) & (sizes > 0))).size:
+        spacings = beta_losses.lattice_steps(*(each[linked] for each in (sizes, means, deviations, loadings)))
+        first, kind = distinct_rows([loadings[linked], spacings])
+        for place, example in enumerate(first):
+            rows = linked[kind == place]
+            law = beta_losses.LinkedRank(loading=loadings[linked[example]], step=spacings[example])
+            amounts = names.notionals[rows, None] * law.losses(means[rows], deviations[rows])
+            laws = _with_equal_steps_merged(_split(names, rows, law, amounts, unit))
+            # Each point of the lattice stands for a stretch of losses.
+            laws.rounding[laws.index] += (np.gradient(amounts / unit, axis=1) ** 2 / 12) @ law.weights()
+            yield laws
+
+
+def _with_equal_steps_merged(laws: _Laws) -> _Laws:
+    """A small loan's many possible losses fall on a few grid points."""
+    starts = np.cumsum(laws.lengths) - laws.lengths
+    new = np.diff(laws.steps, prepend=-1) != 0
+    new[starts] = True
+    atom = np.cumsum(new) - 1
+    return attrs.evolve(
+        laws,
+        lengths=np.add.reduceat(new.astype(np.int64), starts),
+        steps=laws.steps[new],
+        probabilities=np.bincount(atom, laws.probabilities),
+        varying=laws.varying and attrs.evolve(laws.varying, merged=atom),
     )
 
 
@@ -168,10 +250,11 @@ def state_kinds(names: Names) -> Array:
     return distinct_rows([names.sector, *sortable({"loadings": names.loadings, "keys": names.plugin_columns})])[1]
 
 
-def _amounts(names: Names, recovered: bool) -> Iterator[tuple[Array, LossLaw | None, Array]]:
-    """For each loss law: its rows, itself, and their possible amounts as ``[rows, support]``."""
-    for index in np.unique(names.law):
-        rows = np.flatnonzero(names.law == index)
+def _finite_laws(names: Names, recovered: bool) -> Iterator[tuple[Array, LossLaw | None, Array]]:
+    """For each loss law but Beta: its rows, itself, and their possible amounts as ``[rows, support]``."""
+    finite = (names.lgd_stds == 0) | (names.notionals == 0)
+    for index in np.unique(names.law[finite]):
+        rows = np.flatnonzero((names.law == index) & finite)
         law = names.laws[index] if index >= 0 else None
         fractions = names.lgds[rows, None] if law is None else np.asarray(law.support(), float)[None, :]
         yield rows, law, names.notionals[rows, None] * (complement(fractions) if recovered else fractions)

@@ -10,7 +10,7 @@ from lossgrid.core import limits
 from lossgrid.core.arrays import Array
 from lossgrid.interfaces.engine import ConditionalLaws, ConditionalLosses, Engine
 from lossgrid.numerics.conditional import large_exposures
-from lossgrid.numerics.conditional.cohort import Cohort
+from lossgrid.numerics.conditional.cohort import Cohort, State
 from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
 from lossgrid.numerics.quadrature.integrand import Nodes
 
@@ -34,13 +34,13 @@ class Leaf(Total):
 
     def batch(self, size: int) -> int:
         steps = self.cohort.steps
-        rows = len(steps.steps) if steps.varying else 0
+        rows = len(steps.steps) if steps.varies else 0
         numbers = max(len(steps.law), rows, min(size, steps.band), 32)
         # A large book still takes a few panels at a time, to fill the engines' vectors.
         return max(PIECE // numbers, 63 if numbers <= 2**18 else 21)
 
     def _for_engine(self, losses: ConditionalLosses) -> ConditionalLosses:
-        """The names that are not giants, if their laws fit in memory."""
+        """The names other than the large exposures, if their laws fit in memory."""
         if len(self._large_exposures):
             losses = large_exposures.without(losses, self._large_exposures)
         limits.WORKING_NUMBERS.check(3 * max(losses.q.shape[1], 16) * min(losses.size, self.cohort.steps.band))
@@ -62,28 +62,48 @@ class Leaf(Total):
         cohort, steps = self.cohort, self.cohort.steps
         payoffs = np.ascontiguousarray(payoffs[:, : self.top + 1])
         state = cohort.at(nodes, payoffs.shape[1])
-        q, marks = state.losses.q, state.losses.probabilities
+        if len(cohort.loan_rows) > len(cohort.rows) or (cohort.bands is not None and cohort.bands.has_copies):
+            return self._by_loan(nodes, state, payoffs)
+        q, weights = state.losses.q, state.losses.probabilities
         if effect == "contribution":
-            scale, marks = q, marks * steps.steps[:, None]
-            linear = np.add.reduceat(marks, steps.starts[:-1], axis=0)
+            scale, weights = q, weights * steps.steps[:, None]
+            linear = np.add.reduceat(weights, steps.starts[:-1], axis=0)
         else:
-            scale, marks = self._slope(nodes, state.stretch, effect) if effect != "default" else self._jump(q, marks)
-            linear = steps.means(marks)
-        if payoffs.size:
-            losses, relative = state.losses, effect != "contribution"
-            rest = self._for_engine(losses)
-            engine = self.engine.choose(rest, leaving_out=True)
-            if rest is losses:
-                found = engine.leave_one_out(losses, payoffs, marks, relative)
-            else:
-                found = large_exposures.leave_one_out(
-                    engine, rest, losses, self._large_exposures, payoffs, marks, relative
-                )
-            engines = frozenset([engine.label])
-        else:
-            found, engines = np.zeros((len(payoffs), *q.shape)), frozenset()
+            scale, weights = (
+                self._jump(q, weights) if effect == "default" else self._slope(nodes, state.stretch, effect)
+            )
+            linear = steps.means(weights)
+        found, engines = self._leaving_out(state.losses, payoffs, weights, relative=effect != "contribution")
         guide = self._relative_risk(nodes, q) if effect in ("slope", "paying_slope") else 0.0
         return Effects(found, linear[steps.law], scale, state.likelihood, nodes.size, engines, guide=guide)
+
+    def _leaving_out(
+        self, losses: ConditionalLosses, payoffs: Array, weights: Array, relative: bool
+    ) -> tuple[Array, frozenset[str]]:
+        """As `Engine.leave_one_out`, with the label of the engine that ran."""
+        if not payoffs.size:
+            return np.zeros((len(payoffs), *losses.q.shape)), frozenset()
+        rest, large = self._for_engine(losses), self._large_exposures
+        engine = self.engine.choose(rest, leaving_out=True)
+        if rest is losses:
+            return engine.leave_one_out(losses, payoffs, weights, relative), frozenset([engine.label])
+        found = large_exposures.leave_one_out(engine, rest, losses, large, payoffs, weights, relative)
+        return found, frozenset([engine.label])
+
+    def _by_loan(self, nodes: Nodes, state: State, payoffs: Array) -> Effects:
+        """Contributions of obligors with several loans. One pass serves the first loan of each, one the second..."""
+        bands = self.cohort.steps.bands
+        marks, values, owner = bands.marks, self.cohort.loan_marks(nodes), bands.loan_owner
+        turn = np.arange(len(owner)) - np.searchsorted(owner, owner)
+        found, engines = np.zeros((len(payoffs), len(owner), nodes.size)), frozenset[str]()
+        for each in range(turn.max() + 1):
+            weights, own = np.zeros((len(self.cohort.steps.steps), values.shape[1])), turn[marks.loan] == each
+            weights[marks.atom[own]] = values[own]
+            by_obligor, engines = self._leaving_out(state.losses, payoffs, weights, relative=False)
+            found[:, turn == each] = by_obligor[:, owner[turn == each]]
+        linear = np.zeros((len(owner), values.shape[1]))
+        np.add.at(linear, marks.loan, values)
+        return Effects(found, linear, state.losses.q[owner], state.likelihood, nodes.size, engines)
 
     def _relative_risk(self, nodes: Nodes, q: Array) -> Array:
         """The mean of q / u. A name's narrow peak of density can fall between nodes, but the step in this cannot."""
@@ -96,7 +116,7 @@ class Leaf(Total):
         scale = cohort.slope(nodes)
         for part in (paid or cohort.steps).varying:
             if part.law.ranked:
-                scale[part.rows] = 1  # Its marginal chances hold the slope already.
+                scale[part.rows] = 1  # Its marginal probabilities hold the slope already.
         if stretch is not None:
             scale *= stretch
         if paid is not None:
@@ -104,13 +124,13 @@ class Leaf(Total):
         return scale, cohort.probabilities(cohort.steps, nodes, marginal=True)
 
     def _jump(self, q: Array, probabilities: Array) -> tuple[Array, Array]:
-        """A default that is made sure replaces the name's own chance of one."""
-        steps, scale, marks = self.cohort.steps, 1 - q, probabilities.copy()
+        """Jump to default: set the name's conditional default probability to 1."""
+        steps, scale, weights = self.cohort.steps, 1 - q, probabilities.copy()
         for part in steps.varying:
             if part.law.ranked:
                 # A sure default is no longer tied to the factor, so it has the unconditional law.
-                marks[part.atoms] = (
+                weights[part.atoms] = (
                     steps.probabilities[part.atoms] - q[part.rows[part.kinds]] * probabilities[part.atoms]
                 )
                 scale[part.rows] = 1
-        return scale, marks
+        return scale, weights

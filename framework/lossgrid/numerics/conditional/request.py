@@ -10,11 +10,13 @@ from lossgrid.core import limits
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import inside
 from lossgrid.interfaces.engine import Engine
+from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.numerics.conditional.cohort import Cohort
 from lossgrid.numerics.conditional.evidence import Evidence
 from lossgrid.portfolio import grid
 from lossgrid.portfolio.grouped import GroupedNames, Quantity
+from lossgrid.portfolio.obligors import Obligors
 from lossgrid.portfolio.steps import Steps, unit_steps
 
 # The finest grid, in points, onto which inner strikes are put exactly.
@@ -43,7 +45,7 @@ class Request:
     #: The confidence levels at which VaR and ES will be read, so that accuracy can be spent there.
     levels: tuple[float, ...] = ()
     of: Quantity
-    #: ``[1 or groups, cases]``.
+    #: ``[1 or groups, dates]``.
     times: Array
     #: If given, the total is the sum of these tranches.
     pools: tuple[Pool, ...] = ()
@@ -66,30 +68,51 @@ class Request:
         return self.grouped.curves.default_probability(self.times if len(self.times) > 1 else self.times[0])
 
     @property
+    def loan_names(self) -> Names:
+        """Groups of identical loans. Contributions come for one loan of each."""
+        return (self.grouped.loans if isinstance(self.grouped, Obligors) else self.grouped).names
+
+    @property
     def loan_counts(self) -> Array:
-        """Contributions come for one loan of each group of identical loans. These are the groups' sizes."""
-        return self.grouped.names.counts
+        return self.loan_names.counts
 
     @property
     def loan_count(self) -> int:
         return len(self.loan_counts)
 
-    def loan_means(self) -> Array | None:
-        """What one loan of each of those groups adds on average, ``[groups, dates]``, if that is known in advance."""
-        names = self.grouped.names
-        if self.conditioned or (self.of != "count" and names.loss_depends_on_factor):
-            return None
-        fractions = names.lgds if self.of == "loss" else 1 - names.lgds
-        return self.u if self.of == "count" else (names.notionals * fractions)[:, None] * self.u
+    @property
+    def loan_of_row(self) -> Array:
+        """The group of loans of each row of the portfolio."""
+        return self.grouped.loan_of_row if isinstance(self.grouped, Obligors) else self.grouped.group_of_row
+
+    @property
+    def loan_gains(self) -> Array:
+        """What was added to each loan's losses, so that none is negative."""
+        return self.grouped.loans.gains if isinstance(self.grouped, Obligors) else np.zeros(self.loan_count)
 
     @property
     def offset(self) -> float:
         """The loss when the total on the grid is 0. It is negative where names can gain."""
-        return 0.0
+        return -float(self.loan_gains @ self.loan_counts)
+
+    def loan_means(self) -> Array | None:
+        """The true mean of one loan of each group, ``[groups, dates]``, if that is known in advance."""
+        grouped, names = self.grouped, self.grouped.names
+        if self.conditioned or (self.of != "count" and names.loss_depends_on_factor):
+            return None
+        if self.of == "count":
+            return self.u
+        if isinstance(grouped, Obligors):
+            return (
+                grouped.loan_losses - self.loan_gains
+                if self.of == "loss"
+                else grouped.loan_exposures - grouped.loan_losses
+            )[:, None]
+        return (names.notionals * (names.lgds if self.of == "loss" else 1 - names.lgds))[:, None] * self.u
 
     @functools.cached_property
     def steps(self) -> Steps:
-        """What each group of the whole book adds."""
+        """What each group of the whole portfolio adds."""
         steps = self.grouped.part(self.of)[2]
         return steps.counted(steps.top + 1) if self.joint else steps
 
@@ -99,7 +122,7 @@ class Request:
 
     @functools.cached_property
     def unit(self) -> float:
-        """The mesh of the total's grid. Inner strikes refine the book's."""
+        """The mesh of the total's grid. Inner strikes refine the portfolio's."""
         unit = self.grouped.unit(self.of)
         if not self.pools:
             return unit
@@ -110,7 +133,7 @@ class Request:
 
     @functools.cached_property
     def slices(self) -> list[Array]:
-        """For each pool, its loss in steps of `unit` at each step of the book's grid, up to its last change."""
+        """For each pool, its loss in steps of `unit` at each step of the portfolio's grid, up to its last change."""
         found = []
         for pool, rows in zip(self.pools, self.members, strict=True):
             steps = self.grouped.part(self.of, rows)[2]
