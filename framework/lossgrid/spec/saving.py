@@ -4,6 +4,7 @@ import datetime
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from lossgrid.core.parameters import Terms
 from lossgrid.core.parameters.convert import keys_of
 from lossgrid.core.parameters.values import Stated
 from lossgrid.io.writers.files import write_atomically
+from lossgrid.spec.text import is_file_key
+from lossgrid.studies.declared import declared
+from lossgrid.studies.paths import KeyPath
 
 
 def save_spec(tree: Mapping[str, Any], folder: Path | None, path: Path) -> None:
@@ -25,7 +29,7 @@ def save_spec(tree: Mapping[str, Any], folder: Path | None, path: Path) -> None:
 
     if path.suffix.lower() not in (".toml", ".json"):
         raise LossgridError(f"{path.name} is not the name of a spec. End it with .toml or .json.")
-    written = _Writer(folder or Path(), Path(os.path.realpath(path.parent))).plain(tree, "")
+    written = _Writer(tree, folder or Path(), Path(os.path.realpath(path.parent))).plain(tree, ())
     if path.suffix.lower() == ".json":
         text = json.dumps(written, indent=2, ensure_ascii=False, default=datetime.date.isoformat) + "\n"
     else:
@@ -38,26 +42,37 @@ def save_spec(tree: Mapping[str, Any], folder: Path | None, path: Path) -> None:
 
 @attrs.frozen
 class _Writer:
+    """Turns a tree into the values that TOML and JSON have, with its paths relative to the new file."""
+
+    tree: Mapping[str, Any]
     old_folder: Path
     new_folder: Path
 
-    def plain(self, value: Any, key: str) -> Any:
+    def plain(self, value: Any, keys: KeyPath) -> Any:
         if isinstance(value, Terms):
             value = _table_of(value)
-        if key == "frame":
+        if keys[-1:] == ("frame",) and not isinstance(value, str | int | float):
             raise LossgridError("a frame cannot be written in a spec. Save it as a CSV file, and give `file`.")
         if isinstance(value, Mapping):
             table = {}
             for name, entry in value.items():
                 if entry is not None:
                     with inside(name):
-                        table[str(name)] = self.plain(entry, str(name))
+                        table[str(name)] = self.plain(entry, (*keys, str(name)))
             return table
         if isinstance(value, list | tuple | range | np.ndarray):
-            return [self.plain(entry, key) for entry in value]
-        if isinstance(value, os.PathLike) or (isinstance(value, str) and key.rpartition(".")[2] == "file"):
+            return [self.plain(entry, (*keys, index)) for index, entry in enumerate(value)]
+        if isinstance(value, os.PathLike) or (isinstance(value, str) and self._is_path(value, keys)):
             return self._path(Path(value))
         return _scalar(value)
+
+    def _is_path(self, text: str, keys: KeyPath) -> bool:
+        if is_file_key([key for key in keys if isinstance(key, str)]):
+            return True
+        # A plugin may declare a path under any name.
+        with suppress(LossgridError):
+            return os.path.exists(self.old_folder / text) and Path in declared(self.tree, keys).types
+        return False
 
     def _path(self, path: Path) -> str:
         if path.is_absolute():

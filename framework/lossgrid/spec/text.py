@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from lossgrid.core.errors import LossgridError, shown
 from lossgrid.io.readers.decoding import decode, read_bytes
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".xlsm", ".xlsb", ".ods", ".gz", ".parquet")
+# The keys inside these tables are the user's own words, of which "file" may be one.
+_BY_NAME, _BY_LABEL = frozenset({"products", "analyses", "scenarios"}), frozenset({"columns", "where", "tags"})
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _STRING = re.compile(r'"(?:[^"\\\n]|\\.)*"?|\'[^\'\n]*\'')
 _LONG_KEY = re.compile(r"^[ \t\[]*(?:[\w-]+\.){1000}", re.MULTILINE)
@@ -57,15 +59,21 @@ def read_spec(path: Path) -> dict[str, Any]:
     return tree
 
 
-def named_files(tree: Any, key: str = "") -> list[str]:
-    """The data files that a spec names, as it writes them: the values of `file` in any table, or of a dotted key
-    such as "portfolio.file" in a scenario.
-    """
+def named_files(tree: Any, keys: tuple[str, ...] = ()) -> list[str]:
+    """The data files that a spec names, as it writes them."""
     if isinstance(tree, Mapping):
-        return [file for name, entry in tree.items() for file in named_files(entry, str(name))]
+        return [file for name, entry in tree.items() for file in named_files(entry, (*keys, str(name)))]
     if isinstance(tree, list | tuple):
-        return [file for entry in tree for file in named_files(entry, key)]
-    return [tree] if isinstance(tree, str) and key.rpartition(".")[2] == "file" else []
+        return [file for entry in tree for file in named_files(entry, keys)]
+    return [tree] if isinstance(tree, str) and is_file_key(keys) else []
+
+
+def is_file_key(keys: Sequence[str]) -> bool:
+    """Whether these nested keys lead to the `file` of a table source, or to a scenario's "portfolio.file"."""
+    if not keys or not keys[-1].endswith("file"):
+        return False
+    *above, last = ".".join(keys[2:] if keys[0] in _BY_NAME else keys).split(".")
+    return last == "file" and _BY_LABEL.isdisjoint(above)
 
 
 def check_nesting(tree: object) -> None:

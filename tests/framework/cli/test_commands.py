@@ -16,7 +16,7 @@ from click.testing import CliRunner
 import lossgrid
 from lossgrid.cli import console, examples, main
 from lossgrid.core import registry
-from lossgrid.studies.scenarios import running
+from lossgrid.studies.scenarios import measures
 from lossgrid_plugins import hooks
 
 SPEC = """
@@ -165,7 +165,7 @@ def test_the_logger_is_heard_on_standard_error(monkeypatch):
 def test_an_interrupted_run_resumes(monkeypatch):
     Path("deal.toml").write_text(SPEC + '[scenarios.up]\nscale_grid = { "portfolio.hazard" = [2, 3, 4, 5] }\n')
     monkeypatch.setattr("lossgrid.numerics.execution.workers.cores", lambda: 1)
-    uninterrupted, evaluate, calls = cli("run", "deal.toml").stdout, running.evaluate, []
+    uninterrupted, evaluate, calls = cli("run", "deal.toml").stdout, measures.evaluate, []
 
     def interrupted_once(deal):
         calls.append(deal)
@@ -173,7 +173,7 @@ def test_an_interrupted_run_resumes(monkeypatch):
             raise KeyboardInterrupt
         return evaluate(deal)
 
-    monkeypatch.setattr(running, "evaluate", interrupted_once)
+    monkeypatch.setattr(measures, "evaluate", interrupted_once)
     done = cli("run", "deal.toml")
     assert (done.exit_code, done.stdout) == (130, "")
     assert "Run the same command to resume" in done.stderr
@@ -263,7 +263,7 @@ def test_a_full_disk_keeps_the_pieces_and_the_other_outputs(monkeypatch):
     done = cli("run", "deal.toml", "--output=/dev/full", "--save-spec=saved.toml")
     assert done.exit_code == 2 and "No space left" in done.stderr and "kept in deal.toml.progress" in done.stderr
     assert Path("saved.toml").exists()
-    monkeypatch.setattr(running, "evaluate", lambda deal: pytest.fail("it computed a scenario again"))
+    monkeypatch.setattr(measures, "evaluate", lambda deal: pytest.fail("it computed a scenario again"))
     assert cli("run", "deal.toml", "--output=out.json").exit_code == 0
     assert not Path("deal.toml.progress").exists()
 
@@ -302,8 +302,8 @@ def test_ctrl_c_while_the_report_is_drawn_exits_with_130(monkeypatch, outcome):
 def test_running_out_of_memory_gives_one_message_and_keeps_what_is_finished(monkeypatch):
     Path("deal.toml").write_text(STRESSED)
     monkeypatch.setattr("lossgrid.numerics.execution.workers.cores", lambda: 1)
-    evaluate, calls = running.evaluate, itertools.count()
-    monkeypatch.setattr(running, "evaluate", lambda deal: bytes(2**62) if next(calls) else evaluate(deal))
+    evaluate, calls = measures.evaluate, itertools.count()
+    monkeypatch.setattr(measures, "evaluate", lambda deal: bytes(2**62) if next(calls) else evaluate(deal))
     done = cli("run", "deal.toml")
     assert done.exit_code == 2 and "Error: the memory ran out" in done.stderr
     assert len(list(Path().glob("*.progress/*/*.npz"))) == 1

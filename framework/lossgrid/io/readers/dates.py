@@ -29,6 +29,8 @@ _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun
 _CLOCK = re.compile(r"(?:t|,? )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b(?: of\b)?")
 _PARTS = re.compile(r"([0-9]+|[^\W\d_]+)[-/., ]*([0-9]+|[^\W\d_]+)[-/., ']*([0-9]+)\.?")
+_DAY_COUNT = re.compile(r"[3-6][0-9]{4}(?:\.[0-9]+)?")
+_NOT_A_DATE = Cause("is not a date. Write it like 2030-06-20, or leave the row out with `skip_rows`.")
 _SHORT_YEARS_FROM = 1970
 _ORDERS = ("dmy", "mdy", "ymd")
 _FIX = 'Set date_order = "dmy", "mdy" or "ymd".'
@@ -48,8 +50,10 @@ def read_times(cells: Array, order: str | None, *, dates_only: bool) -> tuple[Ar
             found[text] = _settled(by_order, orders)
         elif has_no_value(text):
             found[text] = None
+        elif _DAY_COUNT.fullmatch(text):
+            found[text] = Cause("looks like a spreadsheet's day count. Format the column as dates and save it again.")
         else:
-            found[text] = spreadsheet_fault(text) or (_not_a_date(text) if dates_only else _tenor_or_years(text))
+            found[text] = spreadsheet_fault(text) or (_NOT_A_DATE if dates_only else _tenor_or_years(text))
     values = [found[text] for text in texts]
     causes = {index: value for index, value in enumerate(values) if isinstance(value, Cause)}
     array = object_array(values)
@@ -111,12 +115,6 @@ def _settled(by_order: dict[str, datetime.date], orders: set[str]) -> datetime.d
     if len(dates) > 1:
         return Cause(f"is ambiguous: it may be {' or '.join(map(str, dates))}. {_FIX}", doubt=True)
     return dates[0]
-
-
-def _not_a_date(text: str) -> Cause:
-    if re.fullmatch(r"[3-6][0-9]{4}(?:\.[0-9]+)?", text):
-        return Cause("looks like a spreadsheet's day count. Format the column as dates and save it again.")
-    return Cause("is not a date. Write it like 2030-06-20, or leave the row out with `skip_rows`.")
 
 
 def _tenor_or_years(text: str) -> When | Cause:

@@ -17,7 +17,7 @@ from lossgrid.io.readers.tenors import tenor_in
 from lossgrid.io.readers.two_row_headers import Headers, headers_at, joined_headers
 
 _TITLE_ROWS = 50
-_NOTE = re.compile(r"# |(?:sources?|notes?|quelle) ?:|(?:generated|exported|printed) (?:on|by|at|from|\d)", re.I)
+_NOTE = re.compile(r"# |```|(?:sources?|notes?|quelle) ?:|(?:generated|exported|printed) (?:on|by|at|from|\d)", re.I)
 _FIX = "Set `header_row` to the headers' row number, or to 0 if there are none."
 
 

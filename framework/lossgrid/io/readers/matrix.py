@@ -17,6 +17,7 @@ from lossgrid.io.readers.numerals import as_numeral
 from lossgrid.io.readers.records import Records
 
 Matrix = tuple[list[str] | None, Array]
+_NO_VALUE = Cause("is not a value. Fill in the whole matrix.")
 _EMPTY = Cause("the cell is empty. Fill in the whole matrix.")
 
 
@@ -93,6 +94,11 @@ def _matrix(body: Body, used: list[int], decimal: str | None, square: bool, *, l
     )
     if labelled:
         used, top = used[1:], top[1:]
+        # A column of remarks has neither a row of its own nor any number.
+        remarks = {at for at in used if body.headers[at] not in side.tolist() and _all_words(texts_of(body.column(at)))}
+        if any(top) and len(used) - len(remarks) >= len(side):
+            used = [at for at in used if at not in remarks]
+            top = [body.headers[at] for at in used]
     if not used:
         raise LossgridError(f"{body.where} holds no numbers. If it does, set `separator`.")
     table = Records(where=body.where, values={}, row_numbers=body.row_numbers, labels=side if labelled else None)
@@ -102,6 +108,9 @@ def _matrix(body: Body, used: list[int], decimal: str | None, square: bool, *, l
     if not labelled:
         return (top if named else None), values
     labels = side.tolist()
+    spelt = {label.casefold(): label for label in labels}
+    if len(spelt) == len(labels):
+        top = [spelt.get(label.casefold(), label) for label in top]
     if named and not square:
         labels += [label for label in top if label not in labels]
     if named and top != labels:
@@ -121,8 +130,8 @@ def _numbers(body: Body, used: list[int], decimal: str | None, table: Records) -
         cells, name = body.column(position), body.column_name(position)
         values, causes = read_numbers(cells, Column("", "number"), "decimal", mark)
         for index in np.flatnonzero(np.isnan(values)).tolist():
-            cell = text_of(cells[index]) if index in causes else None
-            faults.append(Fault(index, causes.get(index, _EMPTY), name, cell))
+            cell = text_of(cells[index]) or None
+            faults.append(Fault(index, causes.get(index, _NO_VALUE if cell else _EMPTY), name, cell))
         columns.append(values)
     refuse(faults, table)
     return np.column_stack(columns)

@@ -44,6 +44,8 @@ class Numeral(NamedTuple):
 def as_numeral(text: str) -> Numeral | None:
     if not text.isascii():
         text = text.translate(_TYPOGRAPHY)
+    if text[-1:] == "-" and text[-2:-1].isdecimal():  # As SAP writes a negative number.
+        text = f"-{text[:-1]}"
     bracketed = text[:1] == "(" and text[-1] == ")"
     match = len(text) < _LONGEST and _NUMERAL.fullmatch(text[1:-1].strip() if bracketed else text)
     if not match:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from lossgrid.io.readers.grid import Grid
 from lossgrid.io.readers.headers import header_tenor, is_value, name_and_unit
 
+_NO_UNIT = frozenset({"-", "–", "[-]", "(-)"})
+
 
 class Headers(NamedTuple):
     #: Both rows' words, as in "Spreads (bp) 5Y".
@@ -43,7 +45,8 @@ def joined_headers(grid: Grid, upper: int) -> Headers | None:
 
 
 def _two_rows(grid: Grid, upper: int) -> tuple[list[str], list[str]]:
-    above, below = grid.texts(upper), grid.texts(upper + 1)
+    # In a row of units, a dash stands for none.
+    above, below = (["" if text in _NO_UNIT else text for text in grid.texts(at)] for at in (upper, upper + 1))
     return above + [""] * (len(below) - len(above)), below + [""] * (len(above) - len(below))
 
 

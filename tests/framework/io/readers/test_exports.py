@@ -99,6 +99,7 @@ def test_a_skipped_row_that_may_belong_to_the_table_warns(read, content):
         ("Name,Spreads (bp),,Recovery\n,3Y,5Y,\n", {}),
         ("Name,3Y,5Y,Recovery\n,bp,(bp),\n", {}),
         (",Spreads in bp,,\nName,3Y,5Y,Recovery\n", {}),
+        ("Name,3Y,5Y,Recovery\n-,bp,bp,-\n", {}),
         (",bp,bp,\nName,3Y,5Y,Recovery\n", {}),
         ("Title\nName,Spread,,Recovery\n,3Y,5Y,\n", {"units": {"spreads": "bp"}, "header_row": 3}),
         ("Obligor,3Y,5Y,Recovery\nname,bp,bp,rate\n", {"columns": {"name": 1, "recovery": "Recovery rate"}}),
@@ -142,7 +143,7 @@ def test_real_totals_are_found_among_such_rows(source):
         )
 
 
-LOANS = "name,notional,PD (%),due\nA,1000,1,2026-01-31\nB,-0.01,2,2027-01-31\nC,0,3,2028-01-31\nD,50,4,2029-01-31\n"
+LOANS = "name,notional,PD (%),due\nA,1000,1,2026-01-31\nB,0.01-,2,2027-01-31\nC,0,3,2028-01-31\nD,50,4,2029-01-31\n"
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,8 @@ AB = ["A", "B"]
         ("A,B\nA,1,0.5\nB,0.25,1\n", AB),
         ("Title\nsector,A,B\nA,1,0.5\nB,0.25,1\n", AB),
         (",B,A\nA,0.5,1\nB,1,0.25\n", AB),
+        (",b,a\nA,0.5,1\nB,1,0.25\n", AB),
+        (",A,B,Remarks\nA,1,0.5,\nB,0.25,1,checked\n", AB),
         (",1,2\n1,1,0.5\n2,0.25,1\n", ["1", "2"]),
         (np.array(VALUES), None),
         (pd.DataFrame(VALUES), None),
