@@ -9,7 +9,8 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
-from lossgrid.core.parameters import Number, Terms, parameter
+from lossgrid.core.parameters import Domain, Number, Terms, parameter
+from lossgrid.core.parameters.convert import keys_of
 from lossgrid.core.parameters.values import FrozenDict
 from lossgrid.interfaces.name_keys import declared_keys, kind_of
 from lossgrid.portfolio.columns import Columns
@@ -51,9 +52,14 @@ class Adjustment(Terms):
 
     def __attrs_post_init__(self) -> None:
         for table, key in [*(("scale", key) for key in self.scale), *(("shift", key) for key in self.shift)]:
-            head, own = key.partition(".")[0], typing.get_args(Scalable)
-            if key not in own and (head in own or head not in scalable_keys()):
+            head = key.partition(".")[0]
+            if head not in scalable_keys() or (key != head != "spreads" and head in typing.get_args(Scalable)):
                 raise LossgridError(f"{shown(key)} is not valid. {suggestion(key, scalable_keys())}", f"{table}.{key}")
+        for key, amount in self.shift.items():
+            head = key.partition(".")[0]
+            declared = keys_of(Name).get(head) or declared_keys()[head][-1]
+            with inside(f"shift.{key}"):
+                Domain(rate=declared.domain.rate).check(amount)
         for key, wanted in self.only.items():
             if isinstance(wanted, Mapping) != (key == "tags"):
                 like = '{ country = "DE" }' if key == "tags" else '"a label" or ["one", "another"]'

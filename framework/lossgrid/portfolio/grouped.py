@@ -97,7 +97,7 @@ class GroupedNames:
         """A few of a part's groups, spread over its range of risk: their places, names and shares of its count."""
         key = ("representatives", None if rows is None else rows.tobytes())
         if key not in self._made:
-            names, curves, _ = self.part("count", rows)
+            names, curves = (self.names, self.curves) if rows is None else self.part("count", rows)[:2]
             places, counts = np.arange(len(names)), names.counts.astype(float)
             if len(names) > _REPRESENTATIVES:
                 order = np.argsort(curves.rates.max(axis=1), kind="stable")
@@ -117,7 +117,7 @@ class GroupedNames:
         return grid.automatic_unit(amounts, largest, self.names.counts)
 
     def largest_total(self, recovered: bool) -> float:
-        return float(steps.possible_amounts(self.names, recovered)[1] @ self.names.counts)
+        return float(steps.largest_amounts(self.names, recovered) @ self.names.counts)
 
     def on_grid(self, names: Names, rows: Array | None, of: Quantity) -> steps.Steps:
         """The steps of the groups `rows`, whose names these are."""

@@ -1,6 +1,6 @@
 """Scaling or shifting one number in some of a portfolio's rows."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters.values import as_when
 from lossgrid.portfolio.columns import Columns
-from lossgrid.portfolio.name import CURVE_KEYS, LOADING_KEYS
+from lossgrid.portfolio.name import CURVE_KEYS, LOADING_KEYS, OWN_KEYS
 from lossgrid.portfolio.ratings import RatingScale
 
 Scalable = Literal[
@@ -117,15 +118,16 @@ class Move:
         columns.put("correlation", None, self.rows)
 
     def _move_other(self) -> None:
-        """A plugin's key, or one label of it as in ``weights.de``. The plugin checks the range of the result."""
-        key, _, label = self.key.partition(".")
+        """Any other number, or one entry of a table, as in ``spreads.5Y``. A plugin checks its own key's range."""
+        key, _, entry = self.key.partition(".")
+        label: Any = as_when(entry) if key == "spreads" else entry
         holder = self.columns.tables.get(key, {}) if label or key in self.columns.tables else self.columns.values
         chosen = [label or key] if label or holder is self.columns.values else list(holder)
         numeric = [each for each in chosen if each in holder and holder[each].dtype == float]
         if all(np.isnan(holder[each][self.rows]).all() for each in numeric):
             raise LossgridError("none of these names has such a number of its own. Use `set`.")
         for each in numeric:
-            holder[each] = self._moved(holder[each], low=0.0 if key == "lgd_std" else -np.inf)
+            holder[each] = self._moved(holder[each], low=0.0 if key in OWN_KEYS else -np.inf)
 
 
 def _spell_out_ratings(columns: Columns, rows: Array, scale: RatingScale) -> None:

@@ -77,7 +77,7 @@ class Obligors(GroupedNames):
 
     def largest_total(self, recovered: bool) -> float:
         names, migration = self.loans.names, self.loans.migration
-        largest = steps.possible_amounts(names, recovered)[1]
+        largest = steps.largest_amounts(names, recovered)
         if migration is not None:
             largest = np.maximum(largest + migration.default_losses, migration.possible_losses().max(axis=1))
         return float((largest + self.loans.gains) @ names.counts)

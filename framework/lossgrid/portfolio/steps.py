@@ -118,11 +118,24 @@ def unit_steps(counts: Array, counted: Array) -> Steps:
 
 def possible_amounts(names: Names, recovered: bool) -> tuple[Array, Array]:
     """The amounts that a default can lose or recover, apart from those of Beta laws; and each row's largest."""
+    if not (names.laws or names.has_beta_losses):
+        certain = _certain_amounts(names, recovered)
+        return np.unique(certain), certain
     amounts, largest = [np.zeros(0)], names.notionals.copy()
     for rows, _, each in _finite_laws(names, recovered):
         amounts.append(np.unique(each))
         largest[rows] = each.max(axis=1)
     return np.concatenate(amounts), largest
+
+
+def largest_amounts(names: Names, recovered: bool) -> Array:
+    if names.laws or names.has_beta_losses:
+        return possible_amounts(names, recovered)[1]
+    return _certain_amounts(names, recovered)
+
+
+def _certain_amounts(names: Names, recovered: bool) -> Array:
+    return names.notionals * (complement(names.lgds) if recovered else names.lgds)
 
 
 def unit_for_densities(largest: Array, counts: Array) -> float:
@@ -153,6 +166,20 @@ class _Laws:
 
 def on_grid(names: Names, unit: float, recovered: bool) -> Steps:
     """Losses, or recovered amounts. One between two grid points is split so that its mean is kept."""
+    if not (names.laws or names.has_beta_losses) and np.ptp(amounts := _certain_amounts(names, recovered)) == 0:
+        lower, share = grid.split(amounts[:1], unit)
+        if not share[0]:  # An index's equal names need no sorting.
+            size, starts, certain = len(names), np.arange(2), np.ones((1, 1))
+            law = np.zeros(size, np.int64)
+            return Steps(
+                unit=unit,
+                counts=names.counts,
+                law=law,
+                starts=starts,
+                steps=lower,
+                probabilities=certain,
+                rounding=0.0 * law,
+            )
     parts = [_split(names, rows, law, amounts, unit) for rows, law, amounts in _finite_laws(names, recovered)]
     if names.has_beta_losses:
         parts += _beta_laws(names, unit, recovered)

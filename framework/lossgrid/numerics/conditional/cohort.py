@@ -239,9 +239,8 @@ class Cohort:
             for part in self.steps.varying if len(found[0]) else ():
                 for share in _ranks(part)[2][:-1] if part.law.ranked else ():
                     found.append(self.structure.breakpoints(u[part.rows] * share, v, part.names))
-        return np.vstack(
-            [np.broadcast_to(each, (len(each), rows)) for each in found if len(each)] or [np.empty((0, rows))]
-        )
+        jumps = [np.broadcast_to(each, (len(each), rows)) for each in found if len(each)]
+        return np.vstack(jumps) if jumps else np.empty((0, rows))
 
 
 def _ranks(part: Varying) -> tuple[Array, Array, list[float]]:
