@@ -6,6 +6,7 @@ import numpy as np
 
 from lossgrid.core.accuracy import Diagnostics
 from lossgrid.core.arrays import Array
+from lossgrid.interfaces.engine import Engine
 from lossgrid.model.distribution import SimulatedPaths
 from lossgrid.model.measures.evidence_checks import likelihood_miss
 from lossgrid.model.measures.grid_noise import rounding
@@ -42,14 +43,8 @@ def diagnose(
     """
     error, tolerance = float(estimate.errors.max()), slack * request.engine.tolerance
     mean_error, warnings = _mean_error(request, estimate, pmf), []
-    if not (met or error <= tolerance):
-        more = "engine.paths" if request.engine.simulated_paths() else "engine.max_nodes"
-        sampled = estimate.deviations is not None or any(estimate.points)
-        how = "three standard errors of sampling" if sampled else "the estimated error"
-        warnings.append(
-            f"The tolerance of {tolerance:.0e} was missed: {how} came to {error:.1e}. "
-            f"Raise {more} for more accuracy, or engine.tolerance to accept this."
-        )
+    if not (met or estimate.aim_met or error <= tolerance):
+        warnings.append(_missed(request.engine, estimate, tolerance))
     if not mean_error <= max(tolerance, 3 * error):
         warnings.append(
             f"The mean is off by {mean_error:.1e} of the pool. Do not trust this result: check that each "
@@ -68,6 +63,22 @@ def diagnose(
         error=error if slack == 1 else 0.0,
         mean_error=max(mean_error, miss),
         warnings=(*warnings, *([] if met else _grid_warnings(request))),
+    )
+
+
+def _missed(engine: Engine, estimate: Estimate, tolerance: float) -> str:
+    sampled = estimate.deviations is not None or any(estimate.points)
+    how = "three standard errors of sampling" if sampled else "the estimated error"
+    came = f"{how} came to {estimate.errors.max():.1e}"
+    if estimate.effective_paths is None and sampled and (aim := engine.relative_aim) and not engine.has_own_tolerance:
+        return (
+            f"The aim of {aim * 100:.3g}% was missed: {came} in probability. "
+            "Raise engine.max_nodes for more accuracy, or engine.relative_tolerance to accept this."
+        )
+    more = "engine.max_nodes" if estimate.effective_paths is None else "engine.paths"
+    return (
+        f"The tolerance of {tolerance:.0e} was missed: {came}. "
+        f"Raise {more} for more accuracy, or engine.tolerance to accept this."
     )
 
 

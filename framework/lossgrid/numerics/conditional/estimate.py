@@ -32,6 +32,8 @@ class Estimate:
     deviations: Array | None = None
     #: The Sobol points that each branch took, or 0.
     points: tuple[int, ...] = ()
+    #: Whether sampling met the engine's relative aim, which then takes the place of the tolerance.
+    aim_met: bool = False
     #: For a simulation, how many equally weighted paths would be as informative.
     effective_paths: float | None = None
     #: The expected fraction of the names that default, where it is known in advance.

@@ -14,7 +14,7 @@ from lossgrid.numerics.conditional.compound import from_zero
 from lossgrid.numerics.conditional.integrands import ByName, Law
 from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
 from lossgrid.numerics.execution.workers import Mapper, in_turn
-from lossgrid.numerics.quadrature import adaptive, mesh, trapezoid
+from lossgrid.numerics.quadrature import adaptive, fixed_rule, mesh, trapezoid
 from lossgrid.numerics.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Integrals, Nodes, Sums
 from lossgrid.numerics.quadrature.narrow_steps import around_steps
 
@@ -90,10 +90,17 @@ class _Survey:
             jumps=np.vstack([cohort.breakpoints(outer) for cohort in cohorts]),
         )
 
-    def trapezoid_plan(self, tolerance: float, whole_law: bool) -> tuple[Array, int] | None:
-        if self.conditioned or len(self.jumps):
+    def first_rule(self, tolerance: float, whole_law: bool, most_nodes: int) -> fixed_rule.Rule | None:
+        """A rule that is likely to need no refining: for a smooth integrand, or one that only jumps."""
+        if self.conditioned:
             return None
-        return trapezoid.plan(self.q, self.counts, self.cut, tolerance, whole_law)
+        if not len(self.jumps):
+            return trapezoid.rule(self.q, self.counts, self.cut, tolerance, whole_law, most_nodes)
+        jumps = np.unique(self.jumps, axis=0)
+        if self.inside or 2 * len(jumps) > min(most_nodes, _NESTED_NODES):
+            return None
+        passed = np.array([np.searchsorted(np.sort(row), _probe_factor(self.lowest)[0, 0]) for row in jumps.T])
+        return None if np.diff(self.q)[:, np.diff(passed) == 0].any() else fixed_rule.between_jumps(jumps)
 
     def first_edges(self, rows: Array, tolerance: float) -> Array:
         q, jumps = self.q.take(rows, axis=1), self.jumps[:, rows]
@@ -113,7 +120,7 @@ class _Survey:
 
 
 def average(integrand: Law | ByName, outer: Nodes, plan: NestedRule, mapper: Mapper = in_turn) -> Integrals:
-    """Integrate over `plan.factors` more factors at each outer node: by the trapezoid rule, or else by panels."""
+    """Integrate over `plan.factors` more factors at each outer node: by a fixed rule, or else by panels."""
     limits.WORKING_NUMBERS.check(4 * len(outer.date) * integrand.size)
     inside = plan.factors - 1 + plan.blocked
     survey = _Survey.of(integrand, outer, inside)
@@ -123,9 +130,8 @@ def average(integrand: Law | ByName, outer: Nodes, plan: NestedRule, mapper: Map
     whole = integrand if rest is None else _Inner(integrand, rest)
     aim = tolerance * integrand.smoothness
 
-    smooth = survey.trapezoid_plan(aim, integrand.cumulative)
-    if smooth and smooth[1] <= plan.most_nodes:
-        integrals, rows = trapezoid.integrate(whole, outer, *smooth, tolerance=tolerance, mapper=mapper)
+    if rule := survey.first_rule(aim, integrand.cumulative, plan.most_nodes):
+        integrals, rows = fixed_rule.integrate(whole, outer, rule, tolerance=tolerance, mapper=mapper)
     else:
         integrals, rows = Integrals.zeros(len(outer.date), whole.size), np.arange(len(outer.date))
     if len(rows):

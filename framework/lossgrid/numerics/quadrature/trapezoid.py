@@ -1,6 +1,6 @@
-"""A first try at a smooth integrand: the trapezoid rule in x, where the normal score is centre + width × sinh x.
+"""For a smooth integrand: the trapezoid rule in x, where the normal score is centre + width × sinh x.
 
-It converges geometrically, on about half the nodes that panels need. What it cannot settle goes to them.
+It converges geometrically, on about half the nodes that panels need. A map is one choice of centre and width.
 """
 
 import functools
@@ -11,9 +11,8 @@ import numpy as np
 from scipy import special
 
 from lossgrid.core.arrays import Array
-from lossgrid.numerics.execution.workers import Mapper
 from lossgrid.numerics.quadrature import mesh
-from lossgrid.numerics.quadrature.integrand import HEAD, Integrals, Integrand, Nodes, Sums, pieces
+from lossgrid.numerics.quadrature.fixed_rule import Rule
 
 _SCORES = mesh.probe_scores(-8)
 _CENTRES, _WIDTHS = np.array(list(itertools.product(np.arange(-4.5, 0.6, 0.25), (0.25, 0.6, 1.2, 3.0)))).T
@@ -35,13 +34,16 @@ def _scales(tolerance: float, whole: bool) -> Array:
     return (_LAW_NODES if whole else _PAYOFF_NODES) * np.sqrt(digits / 4)
 
 
-def plan(q: Array, counts: Array, cut: float, tolerance: float, whole: bool) -> tuple[Array, int] | None:
-    """Each row's map and the number of nodes, from a probe as for `mesh.first_edges`; None if no map suits."""
+def rule(q: Array, counts: Array, cut: float, tolerance: float, whole: bool, most_nodes: int) -> Rule | None:
+    """Each row's nodes and weights, from a probe as for `mesh.first_edges`; None if no map suits."""
     from lossgrid.numerics.quadrature import kernels
 
     length = kernels.arc_lengths(_SCORES, q, counts, _scales(tolerance, whole), mesh.reach(cut, counts))
     maps, nodes = kernels.cheapest_maps(length, _COSTS)
-    return (maps, 8 * math.ceil(nodes / 8)) if nodes < _MOST_WASTE * length[:, -1].max() else None
+    if not nodes < min(_MOST_WASTE * length[:, -1].max(), most_nodes):
+        return None
+    factor, weights = _rules(8 * math.ceil(nodes / 8))
+    return factor[maps], weights[maps]
 
 
 @functools.lru_cache(maxsize=32)
@@ -57,30 +59,3 @@ def _rules(nodes: int) -> tuple[Array, Array]:
     nulls = np.stack([alternating, alternating * offsets / np.hypot(1, offsets)], axis=1)
     nulls -= nulls.sum(axis=2, keepdims=True) * weights[:, None]
     return special.ndtr(scores), np.concatenate([weights[:, None], nulls], axis=1)
-
-
-def _evaluate(integrand: Integrand, piece: tuple[Nodes, Array, Array]) -> Sums:
-    return integrand.sums(*piece)
-
-
-def integrate(
-    integrand: Integrand, outer: Nodes, maps: Array, nodes: int, *, tolerance: float, mapper: Mapper
-) -> tuple[Integrals, Array]:
-    """The totals of the rows that meet the tolerance, and the rows that do not."""
-    from lossgrid.numerics.quadrature import kernels
-
-    (factor, weights), rows = _rules(nodes), np.arange(len(maps))
-    # Pieces hold whole vectors of nodes where they can.
-    cuts = [
-        (i, slice(8 * j.start, 8 * j.stop)) for i, j in pieces(len(rows), nodes // 8, -(-integrand.batch // 16) * 2)
-    ]
-    work = [(outer.take(i).with_factor(factor[maps[i], j]), weights[maps[i], :, j], rows[i]) for i, j in cuts]
-    integrals, sums = Integrals.zeros(0, 0), np.zeros((len(rows), 3, HEAD + integrand.size))
-    for (i, _), found in zip(cuts, mapper(functools.partial(_evaluate, integrand), work), strict=True):
-        integrals.count(Sums(*found).add_to(sums[i]))
-    # The estimate is generous for a smooth integrand, but a small step could double it.
-    integrals.values, errors, excess = kernels.settle(
-        sums, np.full(len(rows), tolerance / 2), 0.0, integrand.cumulative
-    )
-    integrals.errors = 2 * errors
-    return integrals, np.flatnonzero(excess)
