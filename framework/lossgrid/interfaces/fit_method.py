@@ -76,8 +76,8 @@ class FitProblem(abc.ABC):
 class FitMethod(abc.ABC):
     """A way to fit a key that the general search suits badly, such as a table of thousands of numbers.
 
-    Declare it on the key, as in ``parameter(fit_method=MyMethod())``. When that key is free, the method takes over
-    the whole fit. It must pickle, since the days of a history may run in other processes.
+    Declare it on the key, as in ``parameter(fit_method=MyMethod())``, or by its name in the hook. When that key is
+    free, the method takes over the whole fit. It must pickle, since a history's days may run in other processes.
     """
 
     hook: ClassVar[str] = "lossgrid_fit_methods"

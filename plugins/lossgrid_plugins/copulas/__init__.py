@@ -5,12 +5,12 @@ from lossgrid_plugins.copulas.frank import Frank
 from lossgrid_plugins.copulas.gaussian import Gaussian
 from lossgrid_plugins.copulas.gumbel import Gumbel
 from lossgrid_plugins.copulas.implied import Implied
+from lossgrid_plugins.copulas.implied_surface import ImpliedSurface
 from lossgrid_plugins.copulas.independence import Independence
 from lossgrid_plugins.copulas.joe import Joe
 from lossgrid_plugins.copulas.linear_factor import LinearFactor
 from lossgrid_plugins.copulas.mixture import Mixture
 from lossgrid_plugins.copulas.student_t import StudentT
-from lossgrid_plugins.fit_methods.smooth_weights import SmoothWeights
 
 TYPES = {
     "gaussian": Gaussian,
@@ -23,18 +23,17 @@ TYPES = {
     "mixture": Mixture,
     "linear_factor": LinearFactor,
     "implied": Implied,
+    "implied_surface": ImpliedSurface,
 }
 
-FIT_METHODS = {"smooth_weights": SmoothWeights}
-
 __all__ = [
-    "FIT_METHODS",
     "TYPES",
     "Clayton",
     "Frank",
     "Gaussian",
     "Gumbel",
     "Implied",
+    "ImpliedSurface",
     "Independence",
     "Joe",
     "LinearFactor",

@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, Copula, LossgridError, Number, parameter
-from lossgrid_plugins.fit_methods.smooth_weights import SmoothWeights
 
 _BLOCK = 2048
 
@@ -24,7 +23,7 @@ class Implied(Copula):
         0,
         1,
         shares=57,
-        fit_method=SmoothWeights(),
+        fit_method="smooth_weights",
         doc="The probability of each state, from the smallest m up. They sum to 1.",
     )
     low: Number = parameter(-20, 20, default=-5.0, doc="log m in the first and mildest state.")

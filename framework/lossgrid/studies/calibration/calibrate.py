@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any, Literal
 
+from lossgrid.core import snapshot
 from lossgrid.core.errors import LossgridError, inside, shown
 from lossgrid.interfaces.product import Product
 from lossgrid.model.model import Model
-from lossgrid.numerics.execution.runner import Progress, Runner
+from lossgrid.numerics.execution.runner import Runner
+from lossgrid.numerics.execution.workers import Progress
 from lossgrid.studies.calibration.daily import DailyProblems, FitHistory
 from lossgrid.studies.calibration.fitting import Fit, Fitting, problem_on
 from lossgrid.studies.calibration.history import History, listed_days
@@ -23,9 +25,10 @@ def calibrate(model: Model, products: Mapping[str, Product], free: Free, setting
     `free` names each key by the dotted path that it would have in a spec, where "model" is the factor structure:
     ``{"model.copula.loading": (0, 0.999)}`` for a number in a range, ``{"model.copula.weights": "fit"}`` for weights.
     """
-    fitting = Fitting(problem_on(model, products, free, _checked(settings)))
-    fitting.search()
-    return fitting.outcome()
+    with snapshot.keeping():
+        fitting = Fitting(problem_on(model, products, free, _checked(settings)))
+        fitting.search()
+        return fitting.outcome()
 
 
 def calibrate_history(
@@ -43,16 +46,16 @@ def calibrate_history(
     `days` is a table, or a mapping from each date to its quotes and other changes, such as
     ``{"equity.upfront": "28%", "portfolio.spread": "58bp"}``. The products' own quotes are not used.
     """
-    if not isinstance(executor, Executor) and executor not in ("threads", "processes"):
-        raise LossgridError(f'{shown(executor)} is not an Executor, "threads" or "processes".', "executor")
+    runner = Runner(executor=executor, progress=progress)
     tables = with_marks(tables_of(model, products), free)
     if model.fixed_curves is not None:
         raise LossgridError("fixed curves cannot follow the days. Describe them in the portfolio.", "fixed_curves")
-    with inside("days"):
-        listed = days.days(tables) if isinstance(days, History) else listed_days(days, tables)
-    problems = DailyProblems(listed, tables, _checked(settings), None)
-    problems.last_usable()
-    return problems.run(Runner(executor=executor, progress=progress))
+    with snapshot.keeping():
+        with inside("days"):
+            listed = days.days(tables) if isinstance(days, History) else listed_days(days, tables)
+        problems = DailyProblems(listed, tables, _checked(settings), None)
+        problems.last_usable()
+        return problems.run(runner)
 
 
 def _checked(settings: Calibration | None) -> Calibration:

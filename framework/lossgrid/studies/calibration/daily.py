@@ -15,7 +15,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from lossgrid.core import accuracy, display
+from lossgrid.core import accuracy, display, snapshot
 from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters.values import FrozenDict, as_date
 from lossgrid.numerics.execution import workers
@@ -62,6 +62,8 @@ class FitHistory:
     #: In order of date.
     days: Sequence[DayFit]
     _source: "DailyProblems"
+    #: The files as they were read, so that a day is rebuilt from the same ones.
+    _files: snapshot.Snapshot | None = attrs.field(factory=snapshot.active, init=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -87,9 +89,10 @@ class FitHistory:
                 raise LossgridError(f"the history has no day {date}. Choose the date of one of its `days`.")
             if (fitted := self.days[dates.index(date)]).status == "skipped":
                 raise LossgridError(f"{date} was skipped: {fitted.warnings[0]}")
-        fitting = Fitting(self._source.problem(self._source.days[dates.index(date)]))
-        fitting.adopt(fitted.parameters, converged=fitted.status == "fitted")
-        return fitting.outcome()
+        with snapshot.keeping(self._files):
+            fitting = Fitting(self._source.problem(self._source.days[dates.index(date)]))
+            fitting.adopt(fitted.parameters, converged=fitted.status == "fitted")
+            return fitting.outcome()
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that a spec's results hold under ``history``. ``pandas.json_normalize`` takes its rows."""

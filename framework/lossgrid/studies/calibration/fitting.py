@@ -8,13 +8,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid.core import accuracy, display
+from lossgrid.core import accuracy, display, snapshot
 from lossgrid.core.accuracy import Diagnostics
 from lossgrid.interfaces.fit_method import FitMethod, Trial
-from lossgrid.interfaces.product import Product, price_products
+from lossgrid.interfaces.product import Product
 from lossgrid.model.model import Model
 from lossgrid.numerics.execution.workers import node_blocks_on
 from lossgrid.pricing.price import Price
+from lossgrid.pricing.pricer import price_products
 from lossgrid.pricing.quote import Quote
 from lossgrid.studies import paths
 from lossgrid.studies.calibration.problem import Objective, Problem
@@ -79,9 +80,10 @@ class Fit:
         the same minimum. It does not look for unreachable quotes or further findings.
         """
         model, products = self.model if model is None else model, self.products if products is None else products
-        fitting = Fitting(problem_on(model, products, self._free, self._settings))
-        fitting.descend(self.parameters)
-        return fitting.outcome(thorough=False)
+        with snapshot.keeping():
+            fitting = Fitting(problem_on(model, products, self._free, self._settings))
+            fitting.descend(self.parameters)
+            return fitting.outcome(thorough=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures that a spec's results hold under ``calibration``."""
@@ -108,6 +110,7 @@ class Fitting:
         self._problem, self._space, self._method = problem, problem.space, problem.method
         self._rough, self._exact = Objective(problem, rough=True), Objective(problem)
         self._found: list[Found] = []
+        self._method_warnings: tuple[str, ...] = ()
 
     @property
     def best(self) -> Found:
@@ -125,7 +128,7 @@ class Fitting:
         # Trials are many and small, so their factor nodes stay on this machine and are not saved.
         with node_blocks_on(None):
             if self._method is not None:
-                self._keep(Found(*self._method.solve(self._exact, None)))
+                self._solve_by(self._method, None)
             else:
                 start = explore(self._rough) if self.kind_of_search == "global" else self._space.first()
                 self._keep(polish(self._exact, start, self._exact.max_steps))
@@ -137,12 +140,17 @@ class Fitting:
                 self._keep(polish(self._exact, self._space.point(parameters), self._exact.max_steps))
             else:
                 earlier = None if self._method.is_global else self._accepted(self._exact.trial_with(parameters))
-                self._keep(Found(*self._method.solve(self._exact, earlier)))
+                self._solve_by(self._method, earlier)
 
     def adopt(self, parameters: Mapping[str, Any], *, converged: bool) -> None:
         """Take a fit that was found elsewhere."""
         with node_blocks_on(None):
             self._found.append(Found(self._accepted(self._exact.trial_with(parameters)), converged))
+
+    def _solve_by(self, method: FitMethod, earlier: Trial | None) -> None:
+        with accuracy.collecting() as found:
+            self._keep(Found(*method.solve(self._exact, earlier)))
+        self._method_warnings = accuracy.merged(found).warnings
 
     def _keep(self, found: Found) -> None:
         trial = self._accepted(found.trial)
@@ -211,6 +219,7 @@ class Fitting:
                 yield path
 
     def _doubts(self, fit: Fit) -> Iterator[str]:
+        yield from self._method_warnings
         if refusals := [*self._rough.refusals, *self._exact.refusals]:
             yield f"The fit passed over trial points that the model refuses, such as: {refusals[0]}"
         if not fit.converged:

@@ -12,8 +12,9 @@ from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside, suggestion
 from lossgrid.interfaces.fit_method import FitMethod, FitProblem, Trial
-from lossgrid.interfaces.product import Product, price_products
+from lossgrid.interfaces.product import Product
 from lossgrid.model.model import Model
+from lossgrid.pricing.pricer import price_products
 from lossgrid.pricing.quote import Quote
 from lossgrid.studies import paths
 from lossgrid.studies.calibration.settings import Calibration
@@ -23,6 +24,8 @@ from lossgrid.studies.deal import Deal, Tree
 
 # Engines overstate their error by orders of magnitude, so this is ample for telling good regions from bad.
 _ROUGH_TOLERANCE = 1e-2
+# What one unit of each kind of quote is worth as an upfront. The other kinds are spreads, worth their annuity.
+_UPFRONT_PER_UNIT = {"upfront": 1.0, "price": 0.01}
 
 
 @attrs.frozen(eq=False)
@@ -53,7 +56,9 @@ class Problem:
 
     @property
     def quotes(self) -> dict[str, Quote]:
-        return {name: each.quote for name, each in self.deal.products.items() if each.quote is not None}
+        """The quotes of the products that are still alive. One that has ended says nothing about the model."""
+        products, model = self.deal.products.items(), self.deal.built
+        return {name: each.quote for name, each in products if each.quote is not None and not each.why_ended(model)}
 
     @property
     def method(self) -> FitMethod | None:
@@ -66,7 +71,7 @@ class Problem:
     def _check_quotes(self) -> None:
         if not self.quotes:
             raise LossgridError(
-                'there is no quote to fit this to. Give a product one, like quote = { upfront = "28%" }.',
+                'there is no quote to fit this to. Give a live product one, like quote = { upfront = "28%" }.',
                 paths.dotted(self.space.unknowns[0].path),
             )
         for name, quote in self.quotes.items():
@@ -169,7 +174,7 @@ class Objective(FitProblem):
                 errors[index] = quote.error(prices[name])
                 if not math.isfinite(errors[index]):
                     raise LossgridError("its price is not a number. Narrow the ranges to fit.")
-            if self.problem.settings.weighting == "bid_ask" and quote.spread is not None:
+            if self.problem.settings.weighting == "bid_ask" and quote.kind not in _UPFRONT_PER_UNIT:
                 # A spread's bid-ask is worth its risky annuity, not the riskless one that scaled the weights.
                 weights[index] *= self._riskless_annuity(deal.products[name]) / max(prices[name].annuity or 0, 1e-9)
         return Trial(parameters=parameters, point=point, prices=prices, errors=errors, weights=weights)
@@ -181,10 +186,7 @@ class Objective(FitProblem):
             return high - low
         if weighting == "equal" or quote is None or quote.bid is None or quote.ask is None:
             return 1.0
-        if quote.upfront is not None:
-            upfront_per_unit = 1.0
-        else:
-            upfront_per_unit = 0.01 if quote.price is not None else self._riskless_annuity(product)
+        upfront_per_unit = _UPFRONT_PER_UNIT.get(quote.kind) or self._riskless_annuity(product)
         return 1 / ((quote.ask - quote.bid) * upfront_per_unit)
 
     def _riskless_annuity(self, product: Product) -> float:

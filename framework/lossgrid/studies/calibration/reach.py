@@ -28,7 +28,7 @@ def unreachable(rough: Objective, exact: Objective, best: Trial) -> dict[str, li
         with suppress(_Reached):
             _stop_if_reached(index, rough, exact)
             # The end that lies towards the quote comes first, since it may settle the matter.
-            towards = 1 if _in_terms(quote, best.prices[name]) < _mid(quote) else -1
+            towards = 1 if _in_terms(quote, best.prices[name]) < quote.mid else -1
             ends = [exact.trial_at(_furthest(index, sign, rough, exact)) for sign in (towards, -towards)]
             _stop_if_reached(index, rough, exact)
             values = [_in_terms(quote, trial.prices[name]) for trial in (*ends, best) if trial.prices]
@@ -71,11 +71,7 @@ def _furthest(index: int, sign: int, rough: Objective, exact: Objective) -> Arra
     return min([start, *rough.trials.values()], key=depth).point
 
 
-def _mid(quote: Quote) -> float:
-    return next(value for value in (quote.spread, quote.price, quote.upfront) if value is not None)
-
-
 def _in_terms(quote: Quote, price: Price) -> float:
-    if quote.spread is not None:
-        return math.inf if price.par_spread is None else price.par_spread
-    return price.upfront if quote.price is None else price.price
+    """A spread is undefined only where no annuity is left, which is beyond any finite spread."""
+    value = quote.in_terms(price)
+    return math.inf if math.isnan(value) else value

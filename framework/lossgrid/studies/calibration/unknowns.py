@@ -156,7 +156,7 @@ def find_unknowns(tree: Tree) -> list[Unknown]:
                 elif key.is_list and key.domain.shares is not None:
                     found.append(_shares(tree, path, key.domain))
                 elif key.domain.fit_method is not None:
-                    found.append(FreeValue(path, key.domain.fit_method))
+                    found.append(FreeValue(path, _method(key.domain)))
                 elif float in key.types and str not in key.types:
                     raise LossgridError("a number to fit needs a range. Write it like { fit = [0, 0.9] }.")
     return found
@@ -231,14 +231,21 @@ def _number(path: KeyPath, mark: Mapping[str, Any], types: list[Any], domain: Do
         start = as_number(mark["start"]) if "start" in mark else None
         if start is not None and not low <= start <= high:
             raise LossgridError(f"{start:g} is outside the range [{low:g}, {high:g}]. Move it, or widen the range.")
-    return FreeNumber(path, low, high, start, domain.rate, float in types, domain.fit_method)
+    return FreeNumber(path, low, high, start, domain.rate, float in types, domain.fit_method and _method(domain))
+
+
+def _method(domain: Domain) -> FitMethod:
+    """The method that a key declares, itself or by a plugin's name for it, or else the default one."""
+    if isinstance(domain.fit_method, FitMethod):
+        return domain.fit_method
+    return registry.installed().find_type(FitMethod, domain.fit_method)()
 
 
 def _shares(tree: Tree, path: KeyPath, domain: Domain) -> FreeShares | FreeWeights:
     shares: Any = domain.shares
     if isinstance(shares, int):
-        return FreeWeights(path, shares, domain.fit_method or registry.installed().find_type(FitMethod, None)())
+        return FreeWeights(path, shares, _method(domain))
     components = paths.value_at(tree, (*path[:-1], shares))
     if not isinstance(components, list | tuple) or len(components) < 2:
         raise LossgridError(f"there is nothing to share between. List two or more `{shares}`.")
-    return FreeShares(path, len(components), domain.fit_method)
+    return FreeShares(path, len(components), domain.fit_method and _method(domain))

@@ -1,0 +1,90 @@
+"""Which quotes conflict, and by how much."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lossgrid import Array, Model, Price, Product, Trial, report, warn
+from lossgrid_plugins.fit_methods.surface import grid, quotes
+from lossgrid_plugins.fit_methods.surface.pool import Pool, exact_levels
+from lossgrid_plugins.fit_methods.surface.program import Program
+
+_LEVELS, _FEW_LEVELS = 90, 30
+# A smaller position in the arbitrage is the solver's round-off.
+_LEAST_POSITION = 1e-3
+_MOST_NAMED = 6
+
+
+def find_conflicts(model: Model, products: Mapping[str, Product], best: Trial) -> dict[str, Any]:
+    """The findings `conflicts`, `conflicts_proven` and `unreachable` of a fit, with a warning if there are any."""
+    misses = quotes.outside(*quotes.excesses(products, best.prices))
+    if np.abs(misses).max() < quotes.MET:
+        return {"conflicts": {}, "conflicts_proven": None}
+    if exact_levels(model):
+        program = Program(Pool(model, products.values(), grid.levels(_LEVELS)), products)
+        nearest = program.nearest(best.weights)
+        # If the fit has come nearer than this, it is the grid of levels that keeps the program from the quotes.
+        shown_by_fit = np.abs(nearest.misses) @ best.weights <= np.abs(misses) @ best.weights + quotes.MET
+        if np.abs(nearest.misses).max() >= quotes.MET and shown_by_fit:
+            prices = {name: program.price(each, nearest.exceedances) for name, each in products.items()}
+            rows = _rows(products, prices, nearest.misses, nearest.positions)
+            warn(
+                f"No factor copula meets all the quotes. The smallest changes that end the conflict are: "
+                f"{_listed(rows)}. Check those quotes, the pool's spreads and its recovery, or add bids and asks."
+            )
+            moved = {name: products[name] for name, row in rows.items() if row["change"]}
+            ranges = {name: found for name, each in moved.items() if (found := _range_if_beyond(model, name, each))}
+            return {"conflicts": rows, "conflicts_proven": True, "unreachable": ranges}
+    rows = _rows(products, best.prices, misses, None)
+    warn(
+        f"No copula was found that meets all the quotes, though one may exist. The fit misses: {_listed(rows)}. "
+        "If senior tranches are underpriced, a recovery that falls in bad states, such as Krekel's, may meet them."
+    )
+    return {"conflicts": rows, "conflicts_proven": False}
+
+
+def _rows(
+    products: Mapping[str, Product], prices: Mapping[str, Price], misses: Array, positions: Array | None
+) -> dict[str, dict[str, Any]]:
+    """The quotes that take part, with those that must move furthest first."""
+    rows = {}
+    for place in np.argsort(-np.abs(misses).round(6), kind="stable"):
+        name, moves = list(products)[place], abs(misses[place]) >= quotes.MET
+        quote = quotes.quote_of(products[name])
+        if moves or (positions is not None and abs(positions[place]) >= _LEAST_POSITION):
+            rows[name] = {
+                "quoted_as": quote.kind,
+                "quote": quote.mid,
+                "nearest": quote.in_terms(prices[name]) if moves else None,
+                "change": float(misses[place]) if moves else 0.0,
+                "position": None if positions is None else float(positions[place]),
+            }
+    return rows
+
+
+def unit_of(kind: str) -> report.Unit:
+    """How a kind of quote is shown."""
+    return "percent" if kind == "upfront" else "amount" if kind == "price" else "bp"
+
+
+def _listed(rows: Mapping[str, Mapping[str, Any]]) -> str:
+    moved = [
+        f"{name} from {report.formatted(row['quote'], unit_of(row['quoted_as']))} "
+        f"to {report.formatted(row['nearest'], unit_of(row['quoted_as']))} ({1e4 * row['change']:+,.1f}bp of upfront)"
+        for name, row in rows.items()
+        if row["change"]
+    ]
+    more = f"; and {len(moved) - _MOST_NAMED} smaller ones" if len(moved) > _MOST_NAMED else ""
+    return "; ".join(moved[:_MOST_NAMED]) + more
+
+
+def _range_if_beyond(model: Model, name: str, product: Product) -> list[float] | None:
+    """The lowest and highest value that copulas give a product, in its quote's terms, if the quote lies beyond them."""
+    # Most quotes are within reach even of a coarse grid, which is quick to show.
+    for count in (_FEW_LEVELS, _LEVELS):
+        pool = Pool(model, [product], grid.levels(count))
+        if abs(Program(pool, {name: product}).nearest(np.ones(1)).misses[0]) < quotes.MET:
+            return None
+    free, quote = Program(pool, {}), quotes.quote_of(product)
+    return sorted(quote.in_terms(free.price(product, free.extreme(pool.error(product), sign))) for sign in (-1, 1))
