@@ -25,7 +25,7 @@ def dotted(path: KeyPath) -> str:
 def _index(entries: Sequence[Any], part: str | int) -> int:
     """A list's entry is picked by its position from 0, or by its `name`."""
     for index, entry in enumerate(entries):
-        if isinstance(entry, Mapping) and entry.get("name") == part:
+        if (entry.get("name") if isinstance(entry, Mapping) else getattr(entry, "name", None)) == part:
             return index
     if str(part).isdecimal() and len(str(part)) < 10 and int(part) < len(entries):
         return int(part)

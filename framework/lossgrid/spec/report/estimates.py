@@ -17,11 +17,6 @@ from lossgrid.studies.estimation.estimate import Estimate
 _SINGLE_FIGURES = ("log_likelihood", "log_likelihood_error", "aic", "converged", "evaluations", "band_error")
 
 
-def is_estimate(calibration: Mapping[str, Any]) -> bool:
-    """Whether the figures under "calibration" come from a default history, rather than from quotes."""
-    return "log_likelihood" in calibration and "periods" in calibration
-
-
 def tables(found: Mapping[str, Any]) -> list[Table]:
     """The tables of the figures under "calibration"."""
     single = [(key, found[key], "number") for key in _SINGLE_FIGURES]
@@ -68,6 +63,7 @@ def _parameters(found: Mapping[str, Any]) -> Table:
         title="Estimates by maximum likelihood" + (", with 95% intervals" if found["intervals"] else ""),
         columns=[
             Series("parameter", paths, "text", "Parameter"),
+            Series("name", [found["parameter_names"].get(path) for path in paths], "text", "Name"),
             Series("value", values, "number", "Estimate", spelt=_short(values)),
             Series("low", lows, "number", "From", spelt=_short(lows)),
             Series("high", highs, "number", "To", spelt=_short(highs)),

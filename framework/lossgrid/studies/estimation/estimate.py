@@ -19,6 +19,8 @@ class Estimate:
     #: The model at the estimates.
     model: Model
     parameters: Mapping[str, Any]
+    #: The portfolio's name that a key belongs to, where its path gives only a position.
+    parameter_names: Mapping[str, str]
     #: The 95% profile-likelihood interval of each key, as [low, high]; for weights, a list of those.
     intervals: Mapping[str, Sequence[Any]]
     #: How far the ends of each interval may be off.

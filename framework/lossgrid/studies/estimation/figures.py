@@ -1,12 +1,13 @@
 """A fit to a default history as the plain figures under ``calibration``."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from lossgrid.core.arrays import Array
+from lossgrid.studies import paths
 from lossgrid.studies.estimation import doubts
 from lossgrid.studies.estimation.bands import LEVELS, bands
 from lossgrid.studies.estimation.fitting import Maximum
@@ -16,6 +17,7 @@ from lossgrid.studies.estimation.intervals import Interval
 def figures(found: Maximum) -> dict[str, Any]:
     return {
         "parameters": found.problem.space.parameters(found.point),
+        "parameter_names": dict(_names(found)),
         "intervals": _by_path(found, lambda interval: list(interval.ends)),
         "interval_errors": _by_path(found, lambda interval: interval.error),
         "log_likelihood": found.likelihood.total,
@@ -45,6 +47,14 @@ def ranking(fits: Mapping[str, Maximum]) -> list[dict[str, Any]]:
         }
         for name, each in sorted(fits.items(), key=lambda entry: entry[1].aic)
     ]
+
+
+def _names(found: Maximum) -> Iterator[tuple[str, str]]:
+    """The name of the row that each key belongs to, where its path gives only the row's position."""
+    for path in (each.path for each in found.problem.space.unknowns if each.path[:2] == ("portfolio", "names")):
+        name = paths.value_at(found.problem.space.tree, (*path[:3], "name"))
+        if name is not None and str(name) != path[2]:
+            yield paths.dotted(path), str(name)
 
 
 def _by_path(found: Maximum, figure: Callable[[Interval], Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Estimation as a spec or a program asks for it: checked first, then carried out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -48,14 +48,18 @@ class EstimationPlan:
         settings: Calibration | None,
         folder: Path | None,
         base: Deal | None = None,
+        spelt: Iterable[str] = (),
     ) -> Self:
-        """`base` is the deal that the tables were taken from, if they came from objects."""
+        """`base` is the deal that the tables were taken from, if they came from objects.
+
+        `spelt` holds the free keys' paths as a program wrote them, which the results then keep.
+        """
         settings = settings or Calibration()
         if settings.weighting != Calibration().weighting:
             raise LossgridError(
                 "this weighs quotes, and a default history has none. Remove it.", "calibration.weighting"
             )
-        space = space_of(tables)
+        space = space_of(tables, spelt)
         first = space.tables(first_point(space))
         deal = base.changed(first, folder) if base else Deal.of({**tables, **first}, folder)
         deal.check()
@@ -93,7 +97,9 @@ class EstimationPlan:
         accuracy.report(diagnostics := accuracy.merged(reported))
         # Only the one key moves, so that these scenarios serve any book under the same structure.
         scenarios = {
-            f"interval of {path}": Scenario(grid={path: [_rounded(end) for end in outcome["intervals"][path]]})
+            "95% interval" + f" of {path}" * (len(self.stressed) > 1): Scenario(
+                grid={path: [_rounded(end) for end in outcome["intervals"][path]]}
+            )
             for path in self.stressed
         }
         result = Estimate(**outcome, model=deal.built, scenarios=scenarios, diagnostics=diagnostics)
@@ -130,7 +136,7 @@ def estimate(
     tables = with_marks(tables_of(model), free) if free else tables_of(model)
     with snapshot.keeping():
         with accuracy.collecting():  # Any warnings come again with the estimate.
-            plan = EstimationPlan.of(tables, observations, settings, None, Deal.around(model))
+            plan = EstimationPlan.of(tables, observations, settings, None, Deal.around(model), free)
         found: Estimate = plan.run(Runner(progress=progress))[0]["estimate"]
     return found
 

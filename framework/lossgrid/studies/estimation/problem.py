@@ -1,6 +1,7 @@
 """A deal with free keys and a default history, and the likelihood at each trial point."""
 
 import math
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Self
 
@@ -22,9 +23,14 @@ from lossgrid.studies.estimation.likelihood import Effort, Likelihood, likelihoo
 from lossgrid.studies.estimation.observations import Observations
 
 
-def space_of(tables: Tree) -> Space:
-    """The free keys, which may be none."""
-    unknowns = find_unknowns(tables)
+def space_of(tables: Tree, spelt: Iterable[str] = ()) -> Space:
+    """The free keys, which may be none. A path in `spelt` that picks a row by its name is kept so."""
+    by_name = [path for path in map(paths.parse, spelt) if path[:2] == ("portfolio", "names")]
+    of_mark = {id(mark): path for path in by_name if isinstance(mark := paths.value_at(tables, path), Mapping)}
+    unknowns = [
+        attrs.evolve(each, path=of_mark.get(id(paths.value_at(tables, each.path)), each.path))
+        for each in find_unknowns(tables)
+    ]
     for each in (each for each in unknowns if not isinstance(each, FreeNumber | FreeShares)):
         raise LossgridError(
             "this is fitted to tranche quotes: it has more free values than a default history can tell apart. "
@@ -63,7 +69,7 @@ class Problem:
 
     def with_model(self, table: object) -> Self:
         """The same history and portfolio under another ``[model]`` table."""
-        space = space_of({**self.space.tree, "model": table})
+        space = space_of({**self.space.tree, "model": table}, self.space.parameters(first_point(self.space)))
         deal = self.deal.changed({"model": table, **space.tables(first_point(space))}, self.folder)
         return attrs.evolve(self, space=space, deal=deal)
 

@@ -49,6 +49,7 @@ class Probe:
             found.append(weight * q[:, 0])
         return np.hstack(found)
 
+    @functools.cached_property
     def unmatched(self) -> "Probe":
         """With the names' own curves, before they are matched to the index."""
         return Probe(self.model.replace(portfolio=self.model.portfolio.patched(index=None)))
@@ -84,7 +85,7 @@ class Comparison:
         """Whether it moves names' curves that are then matched to an index."""
         path, matched = self.change.path, self.whole.portfolio.index and self.without.portfolio.index
         of_curves = path[0] == "portfolio" and "index" not in path and not {*CURVE_KEYS, "ratings"}.isdisjoint(path)
-        return bool(matched) and of_curves and not _close(self._before.unmatched().pds, self._after.unmatched().pds)
+        return bool(matched) and of_curves and not _close(self._before.unmatched.pds, self._after.unmatched.pds)
 
     def undoing(self, base: Deal) -> str | None:
         """What undoes most of the change, and what to do about it; None if nothing does."""
@@ -111,13 +112,13 @@ class Comparison:
         return "none of the products and analyses depends on it."
 
     def _by_the_index(self) -> str | None:
-        intended = self._after.unmatched().expected_losses.sum() - self._before.unmatched().expected_losses.sum()
-        left = (self._after.expected_losses.sum() - self._before.expected_losses.sum()) / (intended or np.inf)
-        if left >= _LEFT:
+        intended = self._after.unmatched.expected_losses.sum() - self._before.unmatched.expected_losses.sum()
+        actual = self._after.expected_losses.sum() - self._before.expected_losses.sum()
+        if not intended or (left := max(actual / intended, 0)) >= _LEFT:
             return None
         return (
-            f"matching the names to portfolio.index scales them back, and leaves {max(left, 0):.0%} of the change in "
-            "the pool's expected loss. Stress the index's quotes too, like portfolio.index.spreads."
+            f"matching the names to portfolio.index scales them back, and leaves {left:.0%} of the change in the "
+            "pool's expected loss. Stress the index's quotes too, like portfolio.index.spreads."
         )
 
     def _by_own_links(self) -> str | None:
@@ -126,9 +127,9 @@ class Comparison:
         if before.shape != after.shape or self.whole.model == self.without.model or not own.any():
             return None
         unmoved = own & np.isclose(before, after, rtol=1e-9, atol=0).all(axis=1)
-        if (share := self._after.notionals[unmoved].sum() / self._after.notionals.sum()) <= 1 - _LEFT:
+        if (left := self._after.notionals[~unmoved].sum() / self._after.notionals.sum()) >= _LEFT:
             return None
-        who = "every name has its" if unmoved.all() else f"names with {share:.0%} of the notional have their"
+        who = "every name has its" if unmoved.all() else f"names with {1 - left:.0%} of the notional have their"
         return (
             f"{who} own loading, correlation or copula, which overrides the model's. "
             "Change the names' key, like portfolio.correlation."
@@ -136,19 +137,17 @@ class Comparison:
 
     def _by_refitted_curves(self) -> str | None:
         before, after = self._before, self._after
-        lgd_moves = after.model.names.lgds - before.model.names.lgds
-        if not (intended := (after.notionals * lgd_moves) @ before.pds):
+        old_lgds, new_lgds = before.model.names.lgds, after.model.names.lgds
+        if not (intended := (after.notionals * (new_lgds - old_lgds)) @ before.pds):
             return None
         # Default probabilities saturate, which would hide part of the refit, so hazards are compared instead.
-        hazards = [each.model.curves.cumulative_hazard(_YEARS[:1])[:, 0] for each in (before, after)]
-        rises = np.divide(hazards[1], hazards[0], out=np.ones(len(lgd_moves)), where=hazards[0] != hazards[1])
-        actual = (after.notionals * (after.model.names.lgds * rises - before.model.names.lgds)) @ before.pds
-        if not actual / intended < _LEFT:
+        old, new = (each.model.curves.cumulative_hazard(_YEARS[:1])[:, 0] for each in (before, after))
+        rises = np.divide(new, old, out=np.ones(len(old)), where=(old != new) & (old > 0) & np.isfinite(old))
+        if not (left := max((after.notionals * (new_lgds * rises - old_lgds)) @ before.pds / intended, 0)) < _LEFT:
             return None
         return (
-            "the default curves are fitted to spreads, so default probabilities move against the loss at default and "
-            f"leave {max(actual / intended, 0):.0%} of the change in expected loss. "
-            "To hold them, scale the spreads too."
+            "the default curves are fitted to spreads, so default probabilities move against the loss at default, and "
+            f"leave {left:.0%} of the change in expected loss. To hold them, scale the spreads too."
         )
 
 

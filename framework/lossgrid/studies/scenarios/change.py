@@ -38,6 +38,11 @@ class Change:
     def dotted(self) -> str:
         return paths.dotted(self.path)
 
+    @property
+    def is_neutral(self) -> bool:
+        """Whether it scales by 1 or shifts by 0."""
+        return self.operation != "set" and as_number(self.value) == (self.operation == "scale")
+
 
 def is_of_names(path: KeyPath) -> bool:
     """Whether this is a key that each name has, or an entry of one that a plugin declares, such as a weight."""

@@ -15,7 +15,7 @@ from lossgrid.studies.deal import Deal
 from lossgrid.studies.scenarios.causes import Comparison
 from lossgrid.studies.scenarios.change import Change
 from lossgrid.studies.scenarios.measures import Measures, Outcome, agree, alike
-from lossgrid.studies.scenarios.scenario import Scenario, axes, changes_at, grid_shape
+from lossgrid.studies.scenarios.scenario import Scenario, axes, changes_at, grid_point, grid_shape
 
 # Rows of names times factor nodes. Beyond this, a change that visibly moves the model is trusted without a run.
 _COSTLY_RUN = 2e7
@@ -43,13 +43,18 @@ class Review:
             return []
         if not self.outcomes[ran[0]].measures:
             return [f"The scenario {self.name} shows nothing: no product or analysis has a figure to compare."]
-        # Grids often begin at the base case, or centre on it.
-        index = max(ran[::-1], key=lambda index: not alike(self.outcomes[index].measures, self.base_measures))
         with accuracy.collecting():  # The scenario's own run has given any warnings of its models.
-            changes = changes_at(self.scenario, index)
-            whole = self.deal_with(changes)
+            for order in (ran[::-1], ran):
+                changes = changes_at(self.scenario, index := max(order, key=self._distance_from_base))
+                if (whole := self.deal_with(changes)) != self.base:
+                    break
             found = [*self._of_changes(index, changes, whole), *self._of_implied_keys(index, whole)]
         return [f"In the scenario {self.name}, {text}" for text in found]
+
+    def _distance_from_base(self, index: int) -> tuple[bool, int]:
+        """Grids often hold the base case, where no cause would show."""
+        moved = sum(not change.is_neutral for change in grid_point(self.scenario, index))
+        return not alike(self.outcomes[index].measures, self.base_measures), moved
 
     def _of_changes(self, index: int, changes: Sequence[Change], whole: Deal) -> Iterator[str]:
         idle = all(each.refusal or alike(each.measures, self.base_measures) for each in self.outcomes)
@@ -67,7 +72,8 @@ class Review:
         others = [each for each in changes if each is not change]
         comparison = Comparison(change, self.deal_with(others) if others else self.base, whole)
         if cause := comparison.undoing(self.base):
-            return f"the change to {change.dotted} {'has no effect' if idle else 'is largely undone'}: {cause}"
+            verdict = "is largely undone" if comparison.moves_the_model and not idle else "has no effect"
+            return f"the change to {change.dotted} {verdict}: {cause}"
         if comparison.is_of_matched_curves:
             return None  # The index was stressed too, and the names rightly follow it.
         if (varies := self._varies_along(change)) is None:

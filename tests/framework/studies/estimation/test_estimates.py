@@ -105,7 +105,9 @@ def test_each_of_three_weights_gets_its_multinomial_interval():
 @pytest.mark.filterwarnings("ignore::lossgrid.LossgridWarning")
 def test_intervals_cover_the_true_correlation_about_95_times_in_100():
     free, settings = {CORRELATION: (0, 0.9), PD: (1e-4, 0.5)}, lossgrid.Calibration(search="local")
-    fits = [lossgrid.estimate(model(), history(drawn(seed), intervals=[CORRELATION]), free, settings) for seed in range(40)]
+    fits = [
+        lossgrid.estimate(model(), history(drawn(seed), intervals=[CORRELATION]), free, settings) for seed in range(40)
+    ]
     lows, highs = np.transpose([each.intervals[CORRELATION] for each in fits])
     assert np.sum((lows < 0.1) & (highs > 0.1)) >= 35
     assert np.median(highs / lows) < 5
@@ -124,10 +126,14 @@ def test_a_class_with_no_default_is_named_and_bounded_from_above():
     frame = {"period": range(10), "n": [100] * 10, "none": [0] * 10, "m": [400] * 10, "some": [12] * 10}
     columns = {"count": {"AAA": "n", "B": "m"}, "defaults": {"AAA": "none", "B": "some"}}
     observed = lossgrid.Observations(frame=frame, columns=columns)
-    found, text = warnings_of(lossgrid.Model(book, OneFactor(Independence())), observed, {"portfolio.names.0.pd": (0, 1)})
+    found, text = warnings_of(
+        lossgrid.Model(book, OneFactor(Independence())), observed, {"portfolio.names.AAA.pd": (0, 1)}
+    )
     assert "'AAA' has no default" in text
     assert "cannot identify" in text
-    assert found.intervals["portfolio.names.0.pd"] == pytest.approx([0, -np.expm1(-HALF_CHI_SQUARED / 1000)], rel=1e-3)
+    assert found.intervals["portfolio.names.AAA.pd"] == pytest.approx(
+        [0, -np.expm1(-HALF_CHI_SQUARED / 1000)], rel=1e-3
+    )
 
 
 def test_a_key_that_defaults_do_not_depend_on_is_not_identified():
@@ -145,8 +151,8 @@ def test_keys_that_make_up_for_each_other_are_not_identified():
 
 
 def test_a_range_that_cuts_an_interval_short_and_a_short_history_are_flagged():
-    _, text = warnings_of(model(), history(drawn(1)), {CORRELATION: (0, 0.13), PD: (0, 1)})
-    assert "stops at 0.13 only because its range does" in text
+    _, text = warnings_of(model(), history(drawn(1)), {CORRELATION: (0, 0.07), PD: (0, 1)})
+    assert "stops at 0.07 only because its range does" in text
     assert "only 3 periods" in warnings_of(model(), history([3, 20, 9]), {CORRELATION: (0, 0.9), PD: (0, 1)})[1]
 
 

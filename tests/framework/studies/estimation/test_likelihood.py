@@ -75,7 +75,9 @@ def test_one_factor_agrees_with_a_fine_sum(copula):
 def test_narrow_peaks_are_found(correlation, size):
     firms, defaults = size * FIRMS[:, :1], size * (DEFAULTS[:, :1] + 1)
     found = backtest(OneFactor(gaussian(correlation)), firms, defaults)
-    assert found.log_likelihood == pytest.approx(by_quadrature(vasicek(correlation, PDS[:1]), firms, defaults), abs=1e-6)
+    assert found.log_likelihood == pytest.approx(
+        by_quadrature(vasicek(correlation, PDS[:1]), firms, defaults), abs=1e-6
+    )
 
 
 def test_independent_firms_are_binomial_over_a_period_of_any_length():

@@ -10,7 +10,10 @@ LONG = "period,name,count,defaults\n2001,A,30,1\n2001,B,20,3\n2002,B,25,0\n2000,
 WIDE = "Year,NA,DA,NB,DB\n2000,28,0,22,2\n2001,30,1,20,3\n2002,,,25,0\n"
 BY_NAME = {"period": "Year", "count": {"A": "NA", "B": "NB"}, "defaults": {"A": "DA", "B": "DB"}}
 SPEC = {
-    "portfolio": {"lgd": 1, "names": [{"name": "B", "pd": 0.08}, {"name": "unseen", "pd": 1}, {"name": "A", "pd": 0.01}]},
+    "portfolio": {
+        "lgd": 1,
+        "names": [{"name": "B", "pd": 0.08}, {"name": "unseen", "pd": 1}, {"name": "A", "pd": 0.01}],
+    },
     "model": {"copula": {"type": "gaussian", "correlation": 0.2}},
 }
 

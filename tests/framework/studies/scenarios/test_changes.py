@@ -12,7 +12,7 @@ SPEC = {
     "portfolio": {
         "lgd": 0.5,
         "names": [
-            {"name": "A", "count": 6, "pd": 0.02, "sector": "oil", "tags": {"country": "DE"}, "correlation": 0.1},
+            {"name": "A", "count": 3, "pd": 0.02, "sector": "oil", "tags": {"country": "DE"}, "correlation": 0.1},
             {"name": "B", "count": 4, "pd": 0.05, "sector": "gas", "tags": {"country": "FR"}},
         ],
     },
@@ -82,7 +82,7 @@ def test_a_shifts_labels_carry_its_sign():
     ("scenario", "words"),
     [
         ({"shift": {"market.rate": 50}}, "shift.market.rate: 50 would mean 5000% a year"),
-        ({"shift": {"portfolio.spread": 50}}, "50 would mean"),
+        ({"set": {"portfolio.spread": 0.01}, "shift": {"portfolio.spread": 50}}, "50 would mean"),
         ({"shift": {"model.copula.loading": 0.6}}, "1.1 is out of range"),
         ({"shift": {"model.copula.lodaing": 0.1}}, "Did you mean 'loading'"),
         ({"scale": {"model.copula": 2}}, "not a list or a table of numbers"),
@@ -105,7 +105,7 @@ def test_each_figure_states_an_error_that_covers_the_truth_in_every_format():
     }
     scenarios = {"s": Scenario(scale={"portfolio.pd": 2})}
     truth = lossgrid.run_scenarios(exact, scenarios, **asked)
-    sampled = exact.replace(engine=MonteCarlo(paths=5000))
+    sampled = exact.replace(engine=MonteCarlo(paths=5000, tolerance=0.1))
     found = lossgrid.run_scenarios(sampled, scenarios, **asked)
     for row, true in zip(found.rows, truth.rows, strict=True):
         assert abs(row.value - true.value) <= row.error < 0.3 * row.value

@@ -18,7 +18,14 @@ POOL = {
     "products": {"junior": {"type": "tranche", "attachment": 0.03, "detachment": 0.07, "maturity": "5Y"}},
 }
 MATCHED = POOL | {"portfolio": POOL["portfolio"] | {"index": {"spreads": {"5Y": "60bp"}}}}
-PAYER = {"type": "index_option", "expiry": "3M", "maturity": "5Y", "coupon": 0.01, "strike": "70bp", "option": "payer"}
+PAYER = {
+    "type": "index_option",
+    "expiry": "3M",
+    "maturity": "5Y",
+    "coupon": 0.01,
+    "strike_spread": "70bp",
+    "right": "payer",
+}
 OPTION = POOL | {"products": POOL["products"] | {"payer": PAYER | {"quote": {"upfront": "25bp"}}}}
 DOUBLED = {"portfolio.pd": 2}
 
@@ -34,6 +41,7 @@ def warnings_of(spec, scenario):
         (ALL_OWN, {"scale": {"model.copula.loading": 1.5}}, "loading has no effect", "every name has its own"),
         (ALL_OWN, {"scale": {"model.copula.loading": 1.5} | DOUBLED}, "loading has no effect", "every name has"),
         (ALL_OWN, {"grid": {"model.copula.loading": [0.1, 0.9]}, "scale": DOUBLED}, "loading has no", "every name"),
+        (ALL_OWN, {"grid": {"model.copula.loading": [0.9, 0.5]}}, "loading has no effect", "every name"),
         (OWN, {"set": {"model.copula.loading": 0.9}}, "loading is largely undone", "90% of the notional"),
         (MATCHED, {"scale": {"portfolio.spreads": 2}}, "portfolio.spreads", "portfolio.index scales them back"),
         (MATCHED, {"shift": {"portfolio.spreads": "50bp"}, "only": {"sector": "a"}}, "largely undone", "index"),
@@ -50,7 +58,7 @@ def warnings_of(spec, scenario):
         (BOOK, {"set": {"portfolio.pd": 0.3}, "grid": {"portfolio.pd": [0.1, 0.2]}}, "pd has no effect", "overrides"),
         (BOOK, {"set": {"portfolio.pd": 0.01}, "scale": DOUBLED}, "together have no effect", "cancel out"),
         (BOOK | {"model": {"copula": {"type": "independence"}}}, {"factor": 0.01}, "given.factor has no", "none of"),
-        (BOOK, {"scale": {"portfolio.lgd": 10}}, "lgd", "1"),
+        (BOOK, {"scale": {"portfolio.lgd": 10}}, "portfolio.lgd", "was cut off"),
         (BOOK | {"analyses": {}}, {"scale": DOUBLED}, "shows nothing", "no product or analysis"),
     ],
 )
