@@ -49,7 +49,7 @@ def coverage(correlation, years, histories):
     rng, found = np.random.default_rng([years, round(100 * correlation)]), []
     for _ in range(histories):
         history = lossgrid.Observations(frame=simulated_history(correlation, years, rng), intervals=[CORRELATION])
-        fit = lossgrid.estimate(model, history, free, lossgrid.Calibration(search="local"))
+        fit = lossgrid.estimate(model, history, free)
         found.append([fit.parameters[CORRELATION], *fit.intervals[CORRELATION]])
     estimates, lows, highs = np.transpose(found)
     below, above = np.mean(highs < correlation), np.mean(lows > correlation)
@@ -64,4 +64,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", lossgrid.LossgridWarning)
     print("| True correlation | Years | Histories | Covered | Interval too low | Too high | Mean estimate |")
     for true_correlation in (0.05, 0.2):
-        print(coverage(true_correlation, 20, int(sys.argv[1]) if sys.argv[1:] else 1000), flush=True)
+        print(coverage(true_correlation, 20, int(sys.argv[1]) if sys.argv[1:] else 500), flush=True)

@@ -45,10 +45,10 @@ class Change:
 
 
 def is_of_names(path: KeyPath) -> bool:
-    """Whether this is a key that each name has, or an entry of one that a plugin declares, such as a weight."""
+    """Whether this is a key that each name has, or one entry of it: a spread's tenor, or a plugin's weight."""
     if path[0] != "portfolio" or len(path) not in (2, 3) or not is_name_key(path[1]):
         return False
-    return len(path) == 2 or path[1] not in OWN_KEYS
+    return len(path) == 2 or path[1] == "spreads" or path[1] not in OWN_KEYS
 
 
 def changed_tables(

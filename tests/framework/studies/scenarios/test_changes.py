@@ -41,6 +41,14 @@ HIGHER_RATES = {"market.zero_rates": {"1Y": "3%", "3Y": "4%"}}
         ({"shift": {"market.rate": "100bp"}}, HIGHER_RATES),
         ({"shift": {"market.zero_rates": "1%"}}, HIGHER_RATES),
         ({"shift_grid": {"products.equity.coupon": ["5%"]}}, {"products.equity.coupon": 0.05}),
+        (
+            {
+                "set": {"portfolio.spreads": {"1Y": 0.01}},
+                "shift": {"portfolio.spreads.1Y": "5bp"},
+                "only": {"name": "A"},
+            },
+            {"portfolio.names.A.spreads": {"1Y": "105bp"}},
+        ),
         ({"factors": {"gas": 0.01}}, {"given.factors.gas": 0.01}),
         (
             {"set": {"portfolio.spreads": {"1Y": "90bp"}}, "only": {"name": "A"}},
