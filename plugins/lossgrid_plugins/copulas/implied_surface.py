@@ -8,6 +8,9 @@ import numpy as np
 
 from lossgrid import Array, Copula, LossgridError, Number, parameter
 
+# A rarer state is left out, since its slope in u could overflow.
+_NEGLIGIBLE = 1e-100
+
 
 @attrs.frozen(kw_only=True, repr=False)
 class ImpliedSurface(Copula):
@@ -88,7 +91,7 @@ class ImpliedSurface(Copula):
 
     @functools.cached_property
     def _surface(self) -> "_Surface":
-        rows = self._rows[self._rows[:, 0] > 0]
+        rows = self._rows[self._rows[:, 0] > _NEGLIGIBLE]
         return _Surface(rows[:, 0] / rows[:, 0].sum(), rows[:, 1:])
 
 
