@@ -144,6 +144,18 @@ class Distribution:
             error += bias * float(np.abs(np.diff(payoff(losses)) / np.diff(losses)).max())
         return error + float(self.pmf[likely] @ _curvature(payoff, losses, self._rounding.probes(losses)))
 
+    def signed_errors(self, payoff: Callable[[Array], Array]) -> tuple[Array, Array] | None:
+        """The parts of the error of ``pmf @ payoff(losses)`` for a sampled law; None for any other.
+
+        The error is the root sum of squares of the first array, plus the sum of the sizes of the second. Two laws
+        that were sampled on the same points can subtract theirs, to give the error of their difference.
+        """
+        if self._deviations is None:
+            return None
+        values = payoff(self.losses)
+        moves = [law.pmf @ payoff(law.losses) - self.pmf @ values for law in self._variants]
+        return STANDARD_ERRORS * (self._deviations @ values), np.array(moves)
+
     def _moves(self, variants: Sequence["Distribution"], figure: Callable[["Distribution"], float]) -> float:
         return sum((abs(figure(variant) - figure(self)) for variant in variants), 0.0)
 
