@@ -36,6 +36,10 @@ FIXED = {
         "curves": {5: {"strikes": [0.1], "correlations": [0.3]}},
         "copula": Gaussian(correlation=0.3),
     },
+    # Each row is a state's probability, then its default probabilities, which rise with time.
+    "implied_surface": {
+        "table": st.builds(lambda p, a, b: [[p, a * b, a], [1 - p, b * b, b]], *[st.floats(0.05, 0.95)] * 3)
+    },
     # Drawn strikes would make the grid very fine.
     "cdo_squared": {"tranches": [{"group": group, "attachment": 0.1, "detachment": 0.5} for group in "12"]},
 }
