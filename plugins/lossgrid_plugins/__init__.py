@@ -8,6 +8,7 @@ from lossgrid_plugins.analyses.losses import (
     LossDistribution,
 )
 from lossgrid_plugins.analyses.market_data import RecoveryFit
+from lossgrid_plugins.analyses.market_data.price_bounds import PriceBounds
 from lossgrid_plugins.analyses.trades import ImpliedCorrelation, Sensitivities
 from lossgrid_plugins.copulas import (
     Clayton,
@@ -21,6 +22,7 @@ from lossgrid_plugins.copulas import (
     Mixture,
     StudentT,
 )
+from lossgrid_plugins.copulas.implied_surface import ImpliedSurface
 from lossgrid_plugins.copulas.linear_factor import StandardLaw
 from lossgrid_plugins.correlation.surface import BaseCorrelation, BaseCorrelationCurve
 from lossgrid_plugins.engines import DFT, Auto, MonteCarlo, Recursion
@@ -51,6 +53,7 @@ __all__ = [
     "Gumbel",
     "Implied",
     "ImpliedCorrelation",
+    "ImpliedSurface",
     "Independence",
     "Index",
     "IndexOption",
@@ -66,6 +69,7 @@ __all__ = [
     "MultivariateT",
     "NthToDefault",
     "OneFactor",
+    "PriceBounds",
     "RecoveryFit",
     "Recursion",
     "Regimes",
