@@ -7,12 +7,12 @@ import attrs
 
 from lossgrid import Analysis, Distribution, LossgridError, Model, Number, Product, When, parameter, report
 from lossgrid_plugins.analyses.losses import _law_tables
-from lossgrid_plugins.analyses.losses._horizon import AtHorizon
+from lossgrid_plugins.analyses.losses._horizon import AtHorizon, AtHorizons
 
 
 @attrs.frozen(kw_only=True)
-class LawAnalysis(AtHorizon):
-    """An analysis that gives a whole law at a horizon, with its risk measures."""
+class LawAnalysis(AtHorizons):
+    """An analysis that gives a whole law at each horizon, with its risk measures."""
 
     levels: Sequence[Number] = parameter(0, 1, default=(), exclusive="both", doc="Confidence levels of VaR and ES.")
 
@@ -36,7 +36,7 @@ class LawAnalysis(AtHorizon):
         return self.risk_measures(law) | {"losses": law.losses, "pmf": law.pmf}
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
-        return _law_tables.scenario_figures(figures)
+        return _law_tables.scenario_figures(figures) + self.horizon_figures(figures)
 
 
 @attrs.frozen(kw_only=True)
@@ -54,34 +54,34 @@ class LossDistribution(LawAnalysis):
         if self.of is not None and self.large_pool:
             raise LossgridError("the large-pool limit is that of the portfolio. Remove it, or `of`.", "large_pool")
 
-    def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
+    def figures_at(self, model: Model, products: Mapping[str, Product], horizon: When) -> Mapping[str, Any]:
         if self.of is not None:
-            return self.law_figures(products[self.of].loss_distribution(model, self.horizon))
-        law = model.loss_distribution(self.horizon, levels=self.levels)
+            return self.law_figures(products[self.of].loss_distribution(model, horizon))
+        law = model.loss_distribution(horizon, levels=self.levels)
         figures = self.law_figures(law) | {"loss_unit": law.diagnostics.loss_unit}
         if self.large_pool:
-            figures["large_pool"] = self.risk_measures(model.large_pool_distribution(self.horizon, levels=self.levels))
+            figures["large_pool"] = self.risk_measures(model.large_pool_distribution(horizon, levels=self.levels))
         return figures
 
     def report_title(self) -> str:
         return self.by_horizon(f"loss of {self.of}" if self.of else "loss")
 
     def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
-        return _law_tables.distribution(figures)
+        return _law_tables.distribution(figures) + self.horizon_tables(figures)
 
 
 @attrs.frozen(kw_only=True)
 class DefaultCount(LawAnalysis):
     """The law of the number of defaults."""
 
-    def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
-        return self.law_figures(model.default_count(self.horizon, levels=self.levels))
+    def figures_at(self, model: Model, products: Mapping[str, Product], horizon: When) -> Mapping[str, Any]:
+        return self.law_figures(model.default_count(horizon, levels=self.levels))
 
     def report_title(self) -> str:
         return self.by_horizon("number of defaults")
 
     def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
-        return _law_tables.distribution(figures, "count", "Defaults")
+        return _law_tables.distribution(figures, "count", "Defaults") + self.horizon_tables(figures)
 
 
 @attrs.frozen(kw_only=True)
