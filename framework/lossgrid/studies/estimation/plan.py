@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from lossgrid.core import accuracy, snapshot
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
@@ -12,7 +13,7 @@ from lossgrid.core.parameters.values import FrozenDict
 from lossgrid.model.model import Model
 from lossgrid.numerics.execution.runner import Runner
 from lossgrid.numerics.execution.workers import Progress
-from lossgrid.portfolio.name import LOADING_KEYS
+from lossgrid.portfolio.name import LOADING_KEYS, Name
 from lossgrid.studies import paths
 from lossgrid.studies.calibration.settings import Calibration
 from lossgrid.studies.calibration.unknowns import Free, FreeNumber, with_marks
@@ -23,6 +24,7 @@ from lossgrid.studies.estimation.fitting import Maximum, maximum
 from lossgrid.studies.estimation.observations import Observations
 from lossgrid.studies.estimation.problem import Problem, first_point, space_of
 from lossgrid.studies.objects import tables_of
+from lossgrid.studies.scenarios.change import is_of_names
 from lossgrid.studies.scenarios.scenario import Scenario
 
 #: The name of the spec's own model in a ranking.
@@ -157,7 +159,7 @@ def _stressed(problem: Problem, profiled: list[str], chosen: Sequence[str] | Non
     numbers = {paths.dotted(each.path): each.path for each in problem.space.unknowns if isinstance(each, FreeNumber)}
     numbers = {key: path for key, path in numbers.items() if key in profiled}
     if chosen is None:
-        return [key for key, path in numbers.items() if path[0] == "model" or _is_own_link(path)]
+        return [key for key, path in numbers.items() if _is_of_dependence(path, problem.deal)]
     return _among(list(numbers), chosen, "stress")
 
 
@@ -168,8 +170,13 @@ def _among(known: list[str], chosen: Sequence[str], key: str) -> list[str]:
     return list(chosen)
 
 
-def _is_own_link(path: paths.KeyPath) -> bool:
-    return path[0] == "portfolio" and not {"copula", *LOADING_KEYS}.isdisjoint(path)
+def _is_of_dependence(path: paths.KeyPath, deal: Deal) -> bool:
+    if path[0] != "portfolio":
+        return path[0] == "model"
+    if is_of_names(path):
+        # A scenario sets such a key in every name, so no name may hide the portfolio's default with its own.
+        return path[1] in LOADING_KEYS and np.ptp(deal.built.names.loadings) == 0
+    return not {"copula", *LOADING_KEYS, *Name.extra_keys()}.isdisjoint(path)
 
 
 def _rounded(value: float) -> float:

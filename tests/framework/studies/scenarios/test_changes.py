@@ -154,5 +154,5 @@ def test_an_analysis_keeps_what_it_implied_in_the_base_case():
     found = lossgrid.run_scenarios(model, {"s": Scenario(scale={"portfolio.pd": 3})}, analyses={"gap": Gap()})
     assert found.figure("s", "gap", "gap").value == pytest.approx(2)
     assert "No error is known for implied, gap." in repr(found)
-    with pytest.raises(lossgrid.LossgridError, match="measure: there is no 'gpa'.*'gap'"):
+    with pytest.raises(lossgrid.LossgridError, match=r"measure: there is no 'gpa'.*'gap'"):
         found.figure("s", "gap", "gpa")
