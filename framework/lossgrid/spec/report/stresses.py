@@ -93,11 +93,13 @@ def _short(label: str, point: Mapping[str, Any]) -> str:
     keys = [key.lstrip("×+") for key in point["values"]]
     ends = [key.rpartition(".")[2] for key in keys]
     name, values = label[: len(point["scenario"])], label[len(point["scenario"]) :]
+    # A scenario that is named after its one key need not say it twice.
+    if len(keys) == 1 and (name == ends[0] or name.endswith(keys[0])):
+        return name + values.removeprefix(f" ({keys[0]}").removesuffix(")")
     for key, end in zip(keys, ends, strict=True):
         if ends.count(end) == 1 and end.isidentifier():
             values = values.replace(f"{key} ", f"{end} ")
-    # A scenario that is named after its one key need not say it twice.
-    return values[2:-1] if ends == [name] and values.startswith(f" ({name} ") else name + values
+    return name + values
 
 
 def _beside_base(

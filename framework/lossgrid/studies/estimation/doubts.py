@@ -43,6 +43,7 @@ def warnings(found: Maximum) -> Iterator[str]:
             yield f"The fitted {path} is at an end of its range, so the history bounds it on one side at most."
         elif path in found.intervals:
             yield from _of_an_interval(path, found.intervals[path])
+            yield from _of_other_peaks(path, found)
 
 
 def of_a_rival(found: Maximum) -> Iterator[str]:
@@ -131,3 +132,15 @@ def _of_an_interval(path: str, intervals: list[Interval]) -> Iterator[str]:
             )
         if each.error > _LARGEST_END_ERROR * (each.ends[1] - each.ends[0]):
             yield f"The ends of the interval of {path} are known only to within {each.error:.2g}."
+
+
+def _of_other_peaks(path: str, found: Maximum) -> Iterator[str]:
+    ends = np.array([each.ends for each in found.intervals[path]])
+    for point in found.other_peaks:
+        value = np.ravel(found.problem.space.parameters(point)[path])
+        if ((value < ends[:, 0]) | (value > ends[:, 1])).any():
+            yield (
+                f"The likelihood has a second peak, with {path} near {', '.join(f'{each:.3g}' for each in value)}, "
+                "that the history does not rule out. The interval covers only the first. Narrow the range to one."
+            )
+            return

@@ -14,7 +14,7 @@ from lossgrid.studies.estimation.climbing import Peak, angles_of, point_of
 from lossgrid.studies.estimation.intervals import Interval, Target, interval, targets
 from lossgrid.studies.estimation.likelihood import CAREFUL, QUICK, REPORTED, Likelihood
 from lossgrid.studies.estimation.problem import Problem, Trials, first_point
-from lossgrid.studies.estimation.profiles import HigherPeak
+from lossgrid.studies.estimation.profiles import CRITICAL_ROOT, HigherPeak
 
 # For each scattered key, and in all. `calibration.effort` multiplies both.
 _CANDIDATES, _CLIMBS = 6, 3
@@ -31,6 +31,8 @@ class Maximum:
     converged: bool
     #: By path: one interval for a number, and one for each of some weights.
     intervals: Mapping[str, list[Interval]]
+    #: Where other climbs ended, if the history does not rule those points out.
+    other_peaks: list[Array]
     evaluations: int
     refusal: LossgridError | None
 
@@ -43,7 +45,8 @@ def maximum(problem: Problem, profiled: Collection[str], progress: Progress) -> 
     """The likeliest point, with the intervals of the keys that are to be `profiled`."""
     wanted = [target for target in targets(problem) if target.path in profiled]
     quick = trials = Trials(problem, QUICK)
-    peak = _polished(trials, _searched(trials, progress))
+    peaks = _searched(trials, progress)
+    peak = _polished(trials, peaks[0].angles)
     reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
     if abs(reported.total - peak.height) > _ROUGH:
         trials = Trials(problem, CAREFUL)
@@ -65,13 +68,18 @@ def maximum(problem: Problem, profiled: Collection[str], progress: Progress) -> 
         likelihood=reported,
         converged=peak.converged,
         intervals=intervals,
+        other_peaks=[
+            problem.space.ordered(point_of(each.angles))
+            for each in peaks[1:]
+            if each.height > peak.height - CRITICAL_ROOT**2 / 2
+        ],
         evaluations=sum(len(each.heights) for each in {quick, trials}),
         refusal=trials.refusal,
     )
 
 
-def _searched(trials: Trials, progress: Progress) -> Array:
-    """The highest peak that climbs reach: from the keys' `start`, or from the best of some scattered points."""
+def _searched(trials: Trials, progress: Progress) -> list[Peak]:
+    """The peaks that climbs reach, the highest first: from the keys' `start`, or from the best of some scattered points."""
     problem, settings = trials.problem, trials.problem.settings
     starts = [climbing.off_bounds(angles_of(first_point(problem.space)), 0.01)]
     if settings.search == "global" and problem.size:
@@ -84,7 +92,9 @@ def _searched(trials: Trials, progress: Progress) -> Array:
         progress("likelihood search", done, len(starts))
         peaks.append(climbing.climb(trials, start, settings.max_steps))
     progress("likelihood search", len(starts), len(starts))
-    return max(peaks, key=lambda peak: peak.height).angles
+    # A loading and its negative are equally likely. The positive one keeps low factors bad.
+    top = max(peak.height for peak in peaks)
+    return sorted(peaks, key=lambda peak: (min(peak.height, top - _NO_GAIN), peak.angles.sum()), reverse=True)
 
 
 def _candidates(problem: Problem, start: Array) -> list[Array]:

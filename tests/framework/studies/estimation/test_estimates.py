@@ -150,6 +150,12 @@ def test_keys_that_make_up_for_each_other_are_not_identified():
     assert "other values are as likely" in text or "its whole range" in text
 
 
+def test_a_loading_and_its_negative_are_two_peaks():
+    found, text = warnings_of(model(), history(drawn(1)), {"model.copula.loading": (-0.9, 0.9), PD: (0, 1)})
+    assert found.parameters["model.copula.loading"] > 0
+    assert "second peak, with model.copula.loading near -0." in text
+
+
 def test_a_range_that_cuts_an_interval_short_and_a_short_history_are_flagged():
     _, text = warnings_of(model(), history(drawn(1)), {CORRELATION: (0, 0.07), PD: (0, 1)})
     assert "stops at 0.07 only because its range does" in text
