@@ -79,7 +79,7 @@ def maximum(problem: Problem, profiled: Collection[str], progress: Progress) -> 
 
 
 def _searched(trials: Trials, progress: Progress) -> list[Peak]:
-    """The peaks that climbs reach, the highest first: from the keys' `start`, or from the best of some scattered points."""
+    """The peaks that climbs reach, the highest first: from the keys' `start`, or from the best scattered points."""
     problem, settings = trials.problem, trials.problem.settings
     starts = [climbing.off_bounds(angles_of(first_point(problem.space)), 0.01)]
     if settings.search == "global" and problem.size:
