@@ -7,7 +7,7 @@ import json
 import os
 import shlex
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from lossgrid.cli import arguments, console, examples
 from lossgrid.core import registry
 from lossgrid.core.errors import LossgridError
 from lossgrid.core.parameters.convert import keys_of
+from lossgrid.interfaces.name_keys import declaration_of
 from lossgrid.io.units import printable
 from lossgrid.io.writers.files import write_atomically
 from lossgrid.numerics.execution.cluster import dask_executor
@@ -213,11 +214,17 @@ def plugins() -> None:
         for name, entry in installed.types(interface).items():
             keys = [key.name for key in vocabulary.spec_keys(entry.cls) if key.name not in shared]
             console.show(f"  {console.bold(printable(name))} ({printable(entry.package)})")
-            for line in filter(None, [vocabulary.summary(entry.cls), keys and f"Keys: {', '.join(keys)}"]):
-                console.show(_indented(str(line), 6))
+            of_names = keys_of(declaration) if (declaration := declaration_of(entry.cls)) else {}
+            lines = [vocabulary.summary(entry.cls), _listed("Keys", keys), _listed("Keys of each name", of_names)]
+            for line in filter(None, lines):
+                console.show(_indented(line, 6))
         console.show("")
     for complaint in installed.complaints():
         console.say(complaint, "Warning", "yellow")
+
+
+def _listed(heading: str, keys: Collection[str]) -> str:
+    return f"{heading}: {', '.join(keys)}" if keys else ""
 
 
 def _indented(text: str, spaces: int) -> str:

@@ -54,12 +54,15 @@ class KernelCache(caching.NullCache):
         # A function passed as an argument is known only by its address, which means nothing to another process.
         if self._format is None or " at 0x" in repr(sig) or not self._format.check_cachable(compiled):
             return
-        payload = serialize.dumps(self._format.reduce(compiled))
-        file = self._file(sig, compiled.codegen)
+        try:
+            payload = serialize.dumps(self._format.reduce(compiled))
+            file, checksum = self._file(sig, compiled.codegen), self._checksum(sig, payload)
+        except Exception:  # It depends on something that cannot be hashed, so it is compiled for each run.
+            return
         draft = file.with_name(f"{uuid.uuid4().hex[:16]}.draft")
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(self._checksum(sig, payload) + payload)
+            draft.write_bytes(checksum + payload)
             draft.replace(file)
         except OSError as error:
             _say_unsaved(error.strerror)

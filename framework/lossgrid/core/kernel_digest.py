@@ -90,7 +90,8 @@ class _Dependencies:
             yield from self._all((type(value), wrapped), names)
         else:
             yield _ADDRESS.sub("", repr(value))
-            yield from self.of(type(value), names)
+            state = None if _belongs_to_compiler(type(value).__module__) else getattr(value, "__dict__", None)
+            yield from self._all((type(value), state), names)
 
     def _module(self, module: types.ModuleType, names: tuple[str, ...]) -> Parts:
         yield module.__name__

@@ -24,7 +24,7 @@ from lossgrid.studies.paths import KeyPath
 
 
 def save_spec(tree: Mapping[str, Any], folder: Path | None, path: Path) -> None:
-    """`folder` is what the tree's paths are relative to."""
+    """Write TOML or JSON, by the suffix of `path`. The tree's own paths are relative to `folder`."""
     import tomli_w
 
     if path.suffix.lower() not in (".toml", ".json"):

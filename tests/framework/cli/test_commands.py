@@ -217,7 +217,7 @@ def test_plugins_lists_types_and_failures(monkeypatch):
     monkeypatch.setattr(registry, "installed", lambda: found)
     done = cli("plugins")
     assert "clayton (lossgrid 9)" in done.stdout
-    assert "Keys: theta, tau" in done.stdout
+    assert "Keys: theta, tau" in done.stdout and "Keys of each name: weights" in done.stdout
     assert "broken 1.0 failed to load (ImportError: no such module)" in done.stderr
 
 

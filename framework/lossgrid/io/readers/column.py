@@ -34,3 +34,8 @@ class Column:
     def member(self, label: str) -> "Column":
         """One column of this family."""
         return attrs.evolve(self, key=f"{self.key}.{label}", by=None)
+
+
+def is_amount(column: Column) -> bool:
+    """Whether it holds sums of money or counts, which add up, rather than rates, fractions or years."""
+    return column.numeric and not column.domain.rate and column.domain.high > 1000

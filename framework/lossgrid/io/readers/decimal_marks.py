@@ -9,7 +9,7 @@ from lossgrid.io.readers.cells import text_of
 from lossgrid.io.readers.grid import Body
 from lossgrid.io.readers.numerals import as_numeral
 
-# Lines that cannot speak against a mark: whole numbers, and plain decimals that use it.
+# Matches the cells that may use the other mark: any with a point or comma, except plain decimals with this mark.
 _NOT_PLAIN = {mark: re.compile(rf"\n(?!-?\d*[{mark}]?\d*%?\n)([^\n]*[.,][^\n]*)") for mark in ".,"}
 
 
@@ -30,7 +30,7 @@ def decimal_mark(body: Body, used: Sequence[int], given: str | None) -> str | No
     others = (position for position in range(len(body.headers)) if position not in used)
     shown = _marks_shown([_joined(body.column(position)) for position in others])
     if body.usual_mark and not any("," in text for text in columns):
-        # An unread column can cast doubt on the usual mark, but is too weak a witness to overturn it.
+        # Decimal commas in an unread column make the usual point doubtful, but do not prove it wrong.
         return None if shown == {","} else body.usual_mark
     return shown.pop() if len(shown) == 1 else None
 

@@ -10,14 +10,18 @@ _LISTED = 20
 
 
 class Cause(NamedTuple):
+    """What is wrong with a cell or a row, and how to mend it."""
+
     text: str
-    #: A doubt about how to read the table puts the other cells in doubt too, so it is never tolerated.
+    #: Whether a setting is needed to read the whole column. Even a tolerant read refuses such a fault.
     doubt: bool = False
     #: The cell's size suggests a unit for its whole column, so it counts even in a row that `where` drops.
     shows_unit: bool = False
 
 
 class Fault(NamedTuple):
+    """A cause, and where it is. A fault of a whole row has no column."""
+
     row_index: int
     cause: Cause
     column: str = ""

@@ -48,7 +48,7 @@ def is_value(text: str) -> bool:
 
 
 def stem(header: str) -> str:
-    """What is left of a header when only its meaning counts."""
+    """A header without its case, spacing and unit. Two headers with one stem mean the same."""
     name = name_and_unit(header)[0].lstrip("# ")
     return tenor_in(name) or re.sub(r"(?<=[^\W\d])[- ](?=[^\W\d])", "", name)
 

@@ -1,13 +1,14 @@
 """Find the table in a file's rows: below the titles, under its header, without blank rows or notes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from lossgrid.core.errors import LossgridError
 from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
+from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.faults import Cause
 from lossgrid.io.readers.grid import Body, Grid, rows_named
 from lossgrid.io.readers.headers import is_value
@@ -22,10 +23,11 @@ _FIX = "Set `header_row` to the headers' row number, or to 0 if there are none."
 
 
 def body_of(grid: Grid, where: str, selection: Selection, header_row: int | None) -> Body:
+    """The table in a file's cells. `where` is the file's name in messages."""
     all_rows, grid = grid.row_numbers, without_blanks_and_notes(grid)
     if not len(grid):
         raise LossgridError(f"{where} is empty.")
-    header = _find_header(grid, where, selection) if header_row is None else _given(grid, where, header_row)
+    header = _find_header(grid, where, selection) if header_row is None else _given_header(grid, where, header_row)
     if header is None:
         unnamed = [""] * int(np.bincount(grid.widths).argmax())
         headers = Headers(unnamed, unnamed, -1)
@@ -54,7 +56,7 @@ def body_of(grid: Grid, where: str, selection: Selection, header_row: int | None
 
 
 def without_blanks_and_notes(grid: Grid) -> Grid:
-    # A filled second cell spares looking at most rows one by one.
+    # Only a row with an empty second cell can be blank or a note, which spares looking at most rows.
     suspects = np.flatnonzero(texts_of(grid.column(1)) == "")
     dropped = []
     for index in suspects.tolist():
@@ -64,7 +66,7 @@ def without_blanks_and_notes(grid: Grid) -> Grid:
     return grid.take(np.delete(np.arange(len(grid)), dropped))
 
 
-def _given(grid: Grid, where: str, header_row: int) -> int | None:
+def _given_header(grid: Grid, where: str, header_row: int) -> int | None:
     if header_row == 0:
         return None
     if header_row not in grid.row_numbers:
@@ -73,6 +75,7 @@ def _given(grid: Grid, where: str, header_row: int) -> int | None:
 
 
 def _find_header(grid: Grid, where: str, selection: Selection) -> int | None:
+    """The index of the row that has the most of the wanted headers. None if the table has no headers."""
     rows = [grid.texts(index) for index in range(min(len(grid), _TITLE_ROWS))]
     scores = [selection.header_score(row) for row in rows]
     best = scores.index(max(scores))
@@ -87,7 +90,11 @@ def _find_header(grid: Grid, where: str, selection: Selection) -> int | None:
         # The widest row makes the best message about the columns that are missing.
         return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))
     for index, row in enumerate(rows[:best]):
-        if best + 1 < len(rows) and _shape(row) == _shape(rows[best + 1]) and sum(map(is_value, row)) > 1:
+        if (
+            best + 1 < len(rows)
+            and _value_positions(row) == _value_positions(rows[best + 1])
+            and sum(map(is_value, row)) > 1
+        ):
             number = grid.row_numbers[best]
             raise LossgridError(
                 f"{where}, row {grid.row_numbers[index]}: this looks like data, but the headers are below, "
@@ -99,26 +106,20 @@ def _find_header(grid: Grid, where: str, selection: Selection) -> int | None:
 def _header_over_positions(
     rows: Sequence[list[str]], scores: Sequence[int], selection: Selection, places: Sequence[str]
 ) -> int | None:
-    """With positions alone, a header shows itself by having words where the data has values."""
+    """The header row when `columns` gives only positions. It has words where the data has numbers or dates."""
     typed = {at: column for at, column in selection.positions.items() if column.kind != "text"}
     if not typed:
         return scores.index(max(scores)) if max(scores) > 1 or scores[0] else None
     if max(typed) >= max(map(len, rows)):
-        # The column that is not there makes the better message.
-        return None
-    wordy = []
-    for index, row in enumerate(rows):
-        cells = {at: row[at] if at < len(row) else "" for at in typed}
-        if any(is_value(cell) or (not typed[at].numeric and tenor_in(cell)) for at, cell in cells.items()):
-            break
-        if all(map(_is_word, cells.values())):
-            wordy.append(index)
-    if not wordy:
-        counting = len(rows[0]) > 2 and rows[0] == [str(position) for position in range(len(rows[0]))]
-        if scores[0] or counting:
+        return None  # A position is past the last column, which is refused later with a clearer message.
+    candidates = _rows_of_words(rows, typed)
+    if not candidates:
+        # pandas heads unnamed columns 0, 1, 2 and so on.
+        numbered = len(rows[0]) > 2 and rows[0] == [str(position) for position in range(len(rows[0]))]
+        if scores[0] or numbered:
             raise LossgridError(f"{places[0]}: this may be headers or data. {_FIX}")
         return None
-    best = [index for index in wordy if scores[index] == max(scores[other] for other in wordy)]
+    best = [index for index in candidates if scores[index] == max(scores[other] for other in candidates)]
     if len(best) > 1:
         raise LossgridError(f"{places[best[-1]]}: this may be headers or data. {_FIX}")
     if len(typed) == 1 and not scores[best[0]]:
@@ -126,11 +127,23 @@ def _header_over_positions(
     return best[0]
 
 
+def _rows_of_words(rows: Sequence[list[str]], typed: Mapping[int, Column]) -> list[int]:
+    """The rows above the first data that have a word in each column of numbers or dates."""
+    found = []
+    for index, row in enumerate(rows):
+        cells = {at: row[at] if at < len(row) else "" for at in typed}
+        if any(is_value(cell) or (not typed[at].numeric and tenor_in(cell)) for at, cell in cells.items()):
+            break
+        if all(map(_is_word, cells.values())):
+            found.append(index)
+    return found
+
+
 def _is_word(text: str) -> bool:
     return bool(tenor_in(text) or (text[:1].isalpha() and not has_no_value(text)))
 
 
-def _shape(row: Sequence[str]) -> list[int]:
+def _value_positions(row: Sequence[str]) -> list[int]:
     return [position for position, text in enumerate(row) if is_value(text)]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.core.parameters.values import Stated
 from lossgrid.io.readers.cells import has_no_value, text_of
-from lossgrid.io.readers.column import Column
+from lossgrid.io.readers.column import Column, is_amount
 from lossgrid.io.readers.faults import Cause
 from lossgrid.io.readers.numerals import POWERS, Numeral, as_numeral, scaled
 from lossgrid.io.readers.texts import spreadsheet_fault
@@ -25,47 +26,59 @@ def read_numbers(cells: Array, column: Column, unit: str | None, mark: str | Non
     """Values, NaN where blank or bad, and the causes of the bad ones. `unit` is that of bare numbers."""
     power = POWERS[unit or "decimal"]
     causes: dict[int, Cause] = {}
-    values = _read_plain(cells, power, mark)
-    stated = np.zeros(len(cells), dtype=bool)
-    key = _units_key(column.key)
+    values, stated, written_unit = _read_plain(cells, power, mark), np.zeros(len(cells), dtype=bool), None
     if values is None:
         values, stated, written_unit = _read_each(cells, power, mark, causes)
-        if written_unit and not unit:
-            text = (
-                f"has no unit, but other cells are in {written_unit}. Say what it is with "
-                f'units = {{ {key} = "{written_unit}" }} or "decimal".'
-            )
-            _blame(causes, ~stated & (np.abs(values) > 0), Cause(text, doubt=True))
-    _blame(causes, np.isinf(values), _NOT_FINITE)
-    domain = column.domain
-    if domain.rate and not unit:
+    # A cell is blamed for the first of its faults.
+    checks = [(np.isinf(values), _NOT_FINITE)]
+    checks += [] if unit else _doubts_of_unit(np.where(stated, np.nan, values), column, written_unit)
+    for bad, cause in [*checks, *_out_of_domain(values, column, unit if power else None)]:
+        for index in np.flatnonzero(bad).tolist():
+            causes.setdefault(index, cause)
+    values[list(causes)] = np.nan
+    return values, causes
+
+
+def _doubts_of_unit(bare: Array, column: Column, written_unit: str | None) -> Iterator[tuple[Array, Cause]]:
+    """The numbers without a unit that may not be the decimals which they would be taken for."""
+    key, domain = _units_key(column.key), column.domain
+    if written_unit:
+        text = (
+            f"has no unit, but other cells are in {written_unit}. Say what it is with "
+            f'units = {{ {key} = "{written_unit}" }} or "decimal".'
+        )
+        yield np.abs(bare) > 0, Cause(text, doubt=True)
+    if domain.rate:
         text = (
             "has no unit, and as a decimal it would be 100% or more. Say what it is with "
             f'units = {{ {key} = "bp" }}, "%" or "decimal".'
         )
-        _blame(causes, ~stated & (np.abs(values) >= 1), Cause(text, doubt=True, shows_unit=True))
-    outside = ~np.isnan(values) & ~domain.holds(values)
-    text = f"{f'in {unit} ' if power else ''}is out of range: it must be {domain.describe()}."
-    if domain.high == 1 and not unit:
-        percent = outside & ~stated & (values > 1) & (values <= 100)
-        hint = f' If the column is in percent, set units = {{ {key} = "%" }}; if not, "decimal".'
-        _blame(causes, percent, Cause(text + hint, doubt=True, shows_unit=True))
-    _blame(causes, outside, Cause(text))
+        yield np.abs(bare) >= 1, Cause(text, doubt=True, shows_unit=True)
+    if domain.high == 1:
+        text = (
+            f"is out of range: it must be {domain.describe()}. If the column is in percent, set "
+            f'units = {{ {key} = "%" }}; if not, "decimal".'
+        )
+        yield (bare > 1) & (bare <= 100), Cause(text, doubt=True, shows_unit=True)
+
+
+def _out_of_domain(values: Array, column: Column, unit: str | None) -> Iterator[tuple[Array, Cause]]:
+    domain, filled = column.domain, ~np.isnan(values)
+    if is_amount(column) and domain.low == 0 and column.kind == "number" and column.key.isidentifier():
+        yield (
+            values < 0,
+            Cause(f"is negative. To leave such rows out, set where = {{ {column.key} = {{ above = 0 }} }}."),
+        )
+    text = f"{f'in {unit} ' if unit else ''}is out of range: it must be {domain.describe()}."
+    yield filled & ~domain.holds(values), Cause(text)
     if column.kind == "integer":
-        _blame(causes, (values != np.floor(values)) & ~np.isnan(values), _NOT_WHOLE)
-    values[list(causes)] = np.nan
-    return values, causes
+        yield filled & (values != np.floor(values)), _NOT_WHOLE
 
 
 def _units_key(key: str) -> str:
     """The key to suggest for `units`: one for all the tenors of a curve."""
     head, _, tail = key.partition(".")
     return head if not tail or tail[0].isdigit() else f'"{key}"'
-
-
-def _blame(causes: dict[int, Cause], bad: Array, cause: Cause) -> None:
-    for index in np.flatnonzero(bad).tolist():
-        causes.setdefault(index, cause)
 
 
 def _read_plain(cells: Array, power: int, mark: str | None) -> Array | None:

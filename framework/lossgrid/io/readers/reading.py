@@ -9,6 +9,7 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import text_of, texts_of
+from lossgrid.io.readers.column import is_amount
 from lossgrid.io.readers.dates import read_times
 from lossgrid.io.readers.decimal_marks import decimal_mark
 from lossgrid.io.readers.faults import Cause, Fault, refuse
@@ -32,7 +33,11 @@ _WRONG_COLUMN = Cause(
 
 @attrs.frozen(kw_only=True)
 class Reading:
-    """One pass over a body. Whole columns are read, since rows that `where` drops also settle doubts."""
+    """Reads the columns that were found, and gathers their faults.
+
+    `kept` holds the indices of the rows that pass `where`. The others are read too, because they help to show the
+    table's decimal mark, order of dates and units.
+    """
 
     body: Body
     found: Sequence[Found]
@@ -145,9 +150,7 @@ class Reading:
         """A rating or a PD that is merged over several rows holds for each. An amount may be their sum."""
         body = self.body
         for entry in self.found:
-            domain = entry.column.domain
-            is_amount = entry.column.numeric and not domain.rate and domain.high > 1000
-            if is_amount and entry.position in body.filled_down:
+            if is_amount(entry.column) and entry.position in body.filled_down:
                 if len(rows := self.kept[np.isin(body.row_numbers[self.kept], body.filled_down[entry.position])]):
                     warn_of_file(
                         f"{body.rows_named(rows)}: {body.column_name(entry.position)} is merged with the row above, "

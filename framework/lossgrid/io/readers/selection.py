@@ -34,6 +34,8 @@ def as_columns(given: Mapping[Any, Any], *, nested: bool = False) -> Mapping[str
 
 @attrs.frozen
 class Found:
+    """A wanted column, and its position in the table from 0."""
+
     column: Column
     position: int
     #: The unit of bare numbers, from `units` or else the header.

@@ -1,4 +1,4 @@
-"""Tenors as people write them."""
+"""Tenors as people write them: 5Y, 5 yrs, 1.5Y, 1Y6M, O/N."""
 
 import re
 

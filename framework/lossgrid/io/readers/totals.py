@@ -1,5 +1,6 @@
 """Spot rows that sum up the others, and would count them twice."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -13,6 +14,7 @@ _WORDS = (
 )
 _WORD_AND_NEXT = re.compile(rf"\b(?:{_WORDS})\b(?: +[^\W\d]+)?")
 _ONLY_A_WORD = re.compile(rf"\W*(?:{_WORDS})\W*")
+_ENDS_IN_A_WORD = re.compile(rf"\b(?:{_WORDS})\W*$")
 _SUBTOTAL = re.compile(r"sub\W*total")
 _HINT = re.compile("tota|sum|gesamt|somme|av[eg]|mean")
 # A total is often taken before its parts are rounded.
@@ -37,10 +39,11 @@ def _named_totals(texts: list[str], numbers: Sequence[Array]) -> Iterator[int]:
     if not groups:
         return
     last = len(texts) - 1
-    sums_all, sums_run, stands_blank = np.zeros((3, len(texts)), bool)
+    sums_all, sums_run, repeats, stands_blank = np.zeros((4, len(texts)), bool)
     for values in numbers:
         sums_all |= _sums_the_others(values)
         sums_run |= _sums_a_run(values)
+        repeats[1:] |= values[1:] == values[:-1]
         stands_blank |= _stands_blank(values)
     for rows in groups:
         # A word in most rows, such as a sector or a kind of swap, marks none of them out.
@@ -48,9 +51,12 @@ def _named_totals(texts: list[str], numbers: Sequence[Array]) -> Iterator[int]:
             continue
         bare = bool(_ONLY_A_WORD.fullmatch(texts[rows[0]]))
         borne_out = [row for row in rows if sums_run[row] or (stands_blank[row] and (bare or row == last))]
+        # The subtotal of a single row repeats it.
+        of_one = [row for before, row in itertools.pairwise([-1, *rows]) if row - before == 2 and repeats[row]]
         # Among many ordinary rows, a few equal the sum of their neighbours by chance.
-        if len(borne_out) > len(rows) / 2 or (bare and len(rows) <= _FEW):
-            yield from borne_out
+        mostly = len({*borne_out, *of_one}) > len(rows) / 2 and len(borne_out) >= len(rows) / _FEW
+        if borne_out and (mostly or (len(rows) <= _FEW and _ENDS_IN_A_WORD.search(texts[rows[0]]))):
+            yield from (*borne_out, *of_one)
         for row in rows:
             if sums_all[row] or _SUBTOTAL.search(texts[row]) or (bare and last > 0 and row in (0, last)):
                 yield row

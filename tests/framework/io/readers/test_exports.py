@@ -63,6 +63,8 @@ def test_parquet_keeps_its_types_and_takes_the_settings(read, monkeypatch):
         (BOOK, {"cell_range": "C3:A1"}, "ends before it starts"),
         (EXPECTED, {"cell_range": "A1:C3"}, "cell_range: the frame has no cells"),
         ("name,pd\nA,x\nB,y\nC,z\nD,0.1\n", {}, "like most of this column.*2 more"),
+        ("name,notional\nA,-0.01\n", {}, r"is negative.*where = \{ notional = \{ above = 0"),
+        ("name,notional,pd\nA,1,0.1\nName,Size,PD\n", {}, "row 3 .* words in every column of numbers"),
         ("name,pd\n#WERT!,0.1\n", {}, "spreadsheet's error"),
         ("name,pd\n#N/A Invalid Security,0.1\n", {}, "spreadsheet's error"),
     ],
@@ -141,6 +143,17 @@ def test_real_totals_are_found_among_such_rows(source):
         source("name,notional\n" + "".join(f"{a},{b}\n" for a, b in rows)).read(
             [Column("name", "text"), Column("notional", "number")]
         )
+
+
+@pytest.mark.parametrize("caption", ["{} total", "Total", "Total {}"])
+@pytest.mark.parametrize("sizes", [(2, 1), (3, 1, 1, 2, 1, 1, 1, 4)])
+def test_subtotals_are_found_though_many_are_of_one_row(read, caption, sizes):
+    lines = ["name,notional"]
+    for group, size in zip("abcdefgh", sizes, strict=False):
+        amounts = [ord(group) ** 2 + 17 * row for row in range(size)]
+        lines += [*(f"{group}{amount},{amount}" for amount in amounts), f"{caption.format(group)},{sum(amounts)}"]
+    with pytest.raises(LossgridError, match="totals row"):
+        read("\n".join([*lines, "z,1"]))
 
 
 LOANS = "name,notional,PD (%),due\nA,1000,1,2026-01-31\nB,0.01-,2,2027-01-31\nC,0,3,2028-01-31\nD,50,4,2029-01-31\n"
