@@ -29,6 +29,7 @@ class Diagnostics:
 
 
 def merged(parts: Sequence[Diagnostics]) -> Diagnostics:
+    """The diagnostics of a result that rests on all of these: the largest errors, and every warning once."""
     if len(parts) == 1:
         return parts[0]
     engines = {name for part in parts if part.engine for name in part.engine.split("+")}
@@ -47,7 +48,7 @@ _collector: ContextVar[list[Diagnostics] | None] = ContextVar("diagnostics", def
 
 @contextmanager
 def collecting() -> Iterator[list[Diagnostics]]:
-    """Catch what is reported in the block, so that no plugin has to pass errors along by hand."""
+    """Gather the diagnostics that are reported inside the block, so that no plugin has to pass errors along by hand."""
     found: list[Diagnostics] = []
     token = _collector.set(found)
     try:

@@ -8,7 +8,7 @@ _MOST_LISTED = 45
 
 
 class LossgridError(ValueError):
-    """A refusal. `path` is the dotted key at fault, such as ``model.copula.loading``."""
+    """An input that lossgrid refuses. `path` is the dotted key at fault, such as ``model.copula.loading``."""
 
     def __init__(self, message: str, path: str = "") -> None:
         super().__init__(message, path)
@@ -19,7 +19,7 @@ class LossgridError(ValueError):
         return f"{self.path}: {self.message}" if self.path else self.message
 
     def under(self, key: object) -> "LossgridError":
-        """The same refusal, as seen from the table that holds `key`."""
+        """The same error with `key` in front of its path."""
         return LossgridError(self.message, f"{key}.{self.path}" if self.path else str(key))
 
 
@@ -29,7 +29,7 @@ class LossgridWarning(UserWarning):
 
 @contextmanager
 def inside(key: object) -> Iterator[None]:
-    """Put `key` in front of the path of any refusal raised in the block."""
+    """Put `key` in front of the path of any `LossgridError` raised in the block, to say where the fault lies."""
     try:
         yield
     except LossgridError as error:
@@ -48,7 +48,7 @@ def shown(value: object) -> str:
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """The nearest valid choice, if one is close, and the first of them all."""
+    """A sentence that suggests the nearest valid choice, if one is close, and then lists the choices."""
     choices = list(choices)
     lowered = {choice.lower(): choice for choice in choices[:10_000]}
     close = difflib.get_close_matches(str(word).lower(), lowered, n=1)
@@ -56,7 +56,7 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
 
 
 def choose_from(choices: Sequence[str]) -> str:
-    """The first of the valid choices."""
+    """A sentence that lists the valid choices, or the first few dozen of them."""
     if not choices:
         return "There are none to choose from."
     return f"Choose from: {', '.join(choices[:_MOST_LISTED])}" + (", ..." if len(choices) > _MOST_LISTED else ".")

@@ -14,12 +14,14 @@ from lossgrid.core.errors import LossgridError, shown, suggestion
 
 @attrs.frozen
 class Entry:
+    """A class that a plugin offers, and the package that it comes from."""
+
     cls: type
     package: str
 
 
 class Registry:
-    """Built from plugins by package name. One that is broken is recorded, and stops nothing else."""
+    """The types of some plugins, each given with its package's name. A broken plugin is recorded and skipped."""
 
     def __init__(self, plugins: Iterable[tuple[str, object]], failures: Mapping[str, str] | None = None) -> None:
         #: What went wrong, by package.
@@ -65,6 +67,7 @@ class Registry:
         return [entry for offers in self._offers.values() for _, entry in offers]
 
     def complaints(self) -> list[str]:
+        """A sentence for each plugin that failed to load."""
         return [f"The plugin {package} failed to load ({why})." for package, why in self.failures.items()]
 
 

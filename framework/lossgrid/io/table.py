@@ -31,9 +31,9 @@ class Series:
     heading: str | None = None
     #: False keeps it to frames and CSV.
     shown: bool = True
-    #: What a reader sees in place of the values.
+    #: Text that a reader sees in place of the values.
     spelt: Sequence[str] | None = None
-    #: True if it means nothing apart from the column before it.
+    #: True keeps it beside the column before it when a wide table is broken up.
     attached: bool = False
 
     def plain(self, rows: Iterable[int] | None = None) -> list[Any]:
@@ -62,7 +62,7 @@ class Figure:
 
 @attrs.frozen(eq=False)
 class Shown:
-    """A column as text."""
+    """A column formatted as text, ready to print."""
 
     heading: str
     cells: list[str]
@@ -74,15 +74,16 @@ class Shown:
 class Table:
     """Columns of figures, with an optional plot. Text, CSV, HTML and frames are all written from it."""
 
-    #: What picks it for a frame or a plot. The report puts the analysis's own name in front.
+    #: The name that `Results.to_frame` and `Results.plot` take. The report puts the analysis's own name in front.
     name: str = ""
     #: The report puts the analysis's own title in front.
     title: str = ""
     columns: Sequence[Series]
     #: How many leading columns identify a row.
     keys: int = 1
-    #: The rows that a reader sees, if not the first ones, and what picked them. With none, only the plot shows.
+    #: The rows that a reader sees; by default the first 60. If it is empty, only the plot shows.
     pick: Sequence[int] | Array | None = None
+    #: How `pick` chose them, for the footnote, like "the largest".
     picked: str = "the first"
     notes: Sequence[str] = ()
     #: A function that draws the table's plot on the matplotlib axes that it is given.

@@ -37,7 +37,7 @@ SPEC_VERSION = 1
 
 @attrs.frozen(kw_only=True)
 class Studies(Terms):
-    """The keys of a spec beside those of its `Deal`."""
+    """The top-level keys of a spec that are not part of its `Deal`: what to fit, and which scenarios to run."""
 
     spec_version: int = parameter(1, SPEC_VERSION, default=SPEC_VERSION, doc="The version of the format.")
     title: str | None = parameter(default=None, doc="A heading for tables and reports.")

@@ -55,7 +55,7 @@ def spec_keys(cls: type) -> list[Key]:
 
 
 def is_required(cls: type, key: Key) -> bool:
-    """A key that `tau` can stand in for is not."""
+    """Whether a spec must give this key. A copula's one parameter may be replaced by `tau`."""
     return key.required and not (issubclass(cls, Copula) and key is sole_parameter(cls))
 
 

@@ -1,4 +1,4 @@
-"""A spec's tree of plain values, turned into objects."""
+"""A deal: the model, products and analyses of a spec, as objects. A tree is the same as nested dicts."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -31,7 +31,7 @@ _EXAMPLES = {
 
 @attrs.frozen(kw_only=True)
 class Deal(Terms):
-    """The tables of a spec that describe one model, and what is asked of it."""
+    """The tables of a spec that describe one model, with the products to price and the analyses to run on it."""
 
     portfolio: Portfolio = parameter(doc="The names.")
     model: FactorStructure = parameter(doc="How their defaults depend on each other.")

@@ -22,10 +22,13 @@ from lossgrid.core.parameters.values import FrozenDict, When, as_date, as_number
 
 @attrs.frozen
 class Context:
-    """What a spec knows and a constructor does not: its folder, its types by name, and where a stray key belongs."""
+    """What converting a spec's table needs beyond its values. A constructor called from Python has none of it."""
 
+    #: The folder that paths are relative to.
     folder: Path | None = None
+    #: Gives the class of an interface that a `type` names.
     find_type: Callable[[type, Any], type] | None = None
+    #: Says in which other table an unknown key belongs.
     home_of: Callable[[object, type], str] | None = None
 
 
@@ -84,7 +87,7 @@ def converted(cls: type, given: Mapping[Any, Any], context: Context) -> dict[str
 
 
 def unknown_key(name: object, keys: Sequence[str], home: str = "") -> LossgridError:
-    """The refusal of a key. `home` says where else it belongs, which beats a guess at its spelling."""
+    """The error for an unknown key. `home` is a sentence on the table that it belongs in, if there is one."""
     meant = " or ".join(repr(key) for key in _SYMBOLS.get(str(name), ()) if key in keys)
     advice = f"Did you mean {meant}?" if meant else home
     return LossgridError(
@@ -122,7 +125,7 @@ def build(cls: type, value: Any, context: Context) -> Any:
 
 
 def _as_table(cls: type, value: Any) -> str:
-    """How to write what a value that is no table was probably meant to say."""
+    """Advice on how to write a table, for a user who gave a single value in its place."""
     if is_interface(cls):
         kind = f'"{value}"' if isinstance(value, str) and value.isidentifier() else "..."
         return f"Write it like {{ type = {kind} }}, or from Python give an instance of {cls.__name__}."

@@ -26,7 +26,7 @@ _LONGEST_YEARS = 1000
 
 
 class Stated(float):
-    """A number that came with its unit, so that its size is not in doubt."""
+    """A number that was written with its unit, like "150%". Unlike a bare 1.5, it is never taken for a slip of unit."""
 
 
 class FrozenDict(dict[Any, Any]):

@@ -1,4 +1,4 @@
-"""The line that closes every view of a result."""
+"""The line of diagnostics under every table of results."""
 
 from lossgrid.core.accuracy import Diagnostics
 from lossgrid.io.units import cell
