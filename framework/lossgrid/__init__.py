@@ -28,8 +28,10 @@ from lossgrid.model.distribution import Distribution
 from lossgrid.model.given import Given
 from lossgrid.model.model import Model
 from lossgrid.portfolio.adjustment import Adjustment
+from lossgrid.portfolio.loans import RatingChanges
 from lossgrid.portfolio.name import Name
 from lossgrid.portfolio.portfolio import IndexQuotes, Portfolio
+from lossgrid.portfolio.ratings import MasterScale, Transitions
 from lossgrid.pricing.index_pricer import IndexPricer
 from lossgrid.pricing.price import Price
 from lossgrid.pricing.profile import Profile
@@ -78,6 +80,7 @@ __all__ = [
     "LossgridError",
     "LossgridWarning",
     "Market",
+    "MasterScale",
     "Model",
     "Name",
     "NameKeys",
@@ -92,6 +95,7 @@ __all__ = [
     "Quote",
     "RateQuotes",
     "RateTable",
+    "RatingChanges",
     "Results",
     "Risk",
     "Scenario",
@@ -100,6 +104,7 @@ __all__ = [
     "Spec",
     "TableSource",
     "Terms",
+    "Transitions",
     "Trial",
     "When",
     "calibrate",
