@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from scipy import special
 
+from lossgrid.core import limits
 from lossgrid.core.arrays import Array
 from lossgrid.numerics.conditional import nesting
 from lossgrid.numerics.conditional.assembly import Assembler, Assembly, branches
@@ -16,14 +17,14 @@ from lossgrid.numerics.conditional.estimate import Estimate, mixed
 from lossgrid.numerics.conditional.integrands import ByName, Law
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.conditional.totals import Effect, Total
-from lossgrid.numerics.execution.workers import node_mapper
+from lossgrid.numerics.execution.workers import Mapper, node_mapper
 from lossgrid.numerics.quadrature import sobol
-from lossgrid.numerics.quadrature.integrand import HEAD, Integrals, Nodes
+from lossgrid.numerics.quadrature.integrand import HEAD, MASS, Integrals, Nodes
+from lossgrid.numerics.rule_choice import all_factors, outer_node_work, suits_nested_rules
 
-_ADAPTIVE_NODES = 2**18
-# Budgets of work, in the rough nanoseconds of `_work`. They keep the choice of rule the same on any machine.
-_PRODUCT_RULE_WORK = 4e10
-_SOBOL_WORK = 5e9
+# Work on Sobol points, in the rough nanoseconds of `rule_choice`: what is done in any case, and the most.
+# The least keeps the number of points from changing between a price and its bumped copy.
+_LEAST_WORK, _MOST_WORK = 1.5e9, 5e9
 _FEWEST_POINTS, _MOST_POINTS = 2**12, 2**18
 _WORTH_SENDING = 2e5
 # Per-name figures are derivatives, which are rougher than prices and are not needed to as many digits.
@@ -42,7 +43,7 @@ def by_name(
     points: tuple[int, ...] = (),
     slack: float = BY_NAME_SLACK,
 ) -> tuple[Array, Estimate]:
-    """Effects ``[cases, payoffs + 1, groups]``. `points` repeats the Sobol points of an earlier estimate."""
+    """Effects ``[dates, payoffs + 1, groups]``. `points` repeats the Sobol points of an earlier estimate."""
     estimate, scales = _average(
         request,
         min(slack * request.engine.tolerance, 0.1),
@@ -61,27 +62,41 @@ def _average(
     paying: bool = False,
     points: tuple[int, ...] = (),
 ) -> tuple[Estimate, Array]:
-    parts, scales = [], np.ones(1)
-    most_nodes = request.engine.max_nodes or _ADAPTIVE_NODES
+    parts, scales, met = [], np.ones(1), True
+    most_nodes = request.engine.max_nodes or nesting.MOST_NODES
     for index, (weight, structure) in enumerate(branches(request.structure)):
         assembler = Assembler(
             request=request, structure=structure, tolerance=tolerance, most_nodes=most_nodes, paying=paying
         )
         assembly = assembler.assemble()
         integrand = integrand_of(assembly.total)
-        integrals = _integrate(request, assembly, integrand, tolerance, index, points[index] if points else None)
+        if not points[index] if points else suits_nested_rules(request, assembly, integrand):
+            integrals = _by_nested_rules(request, assembly, integrand, tolerance)
+            met &= bool((integrals.errors <= tolerance * integrals.values[:, MASS]).all())
+        else:
+            if (
+                assembly.blocked
+                and request.engine.relative_aim
+                and all_factors(request, structure) <= limits.FACTORS.most
+            ):
+                assembly = assembler.assemble(flat=True)
+                integrand = integrand_of(assembly.total)
+            stop = _stopping_rule(request, assembly, integrand, tolerance, points[index] if points else 0)
+            integrals = _by_sobol_points(request, assembly, integrand, stop, index)
+            met &= stop.is_met(integrals, integrand.cumulative)
         if isinstance(integrand, ByName):
-            integrals, scales = _in_book_order(integrals, integrand, len(request.grouped.names))
+            integrals, scales = _in_book_order(integrals, integrand, request.loan_count)
         parts.append((weight, integrals))
     known: Any = None
     if not request.conditioned and isinstance(integrand, Law):
         known = sum(cohort.expected_defaults() for cohort in assembly.total.cohorts) / assembly.total.names
-    return mixed(parts, request.evidence is not None, known), scales
+    estimate = mixed(parts, request.evidence is not None, known)
+    return attrs.evolve(estimate, aim_met=met and any(estimate.points) and bool(request.engine.relative_aim)), scales
 
 
 def _in_book_order(integrals: Integrals, integrand: ByName, groups: int) -> tuple[Integrals, Array]:
     """Each branch lists the groups in an order of its own, and may leave some out."""
-    rows = np.concatenate([cohort.rows for cohort in integrand.total.cohorts])
+    rows = np.concatenate([cohort.loan_rows for cohort in integrand.total.cohorts])
     kinds = len(integrand.payoffs) + 1
     places = np.r_[np.arange(HEAD), HEAD + (np.arange(kinds)[:, None] * groups + rows).ravel()]
     values, scales = np.zeros((len(integrals.values), HEAD + kinds * groups)), np.ones((kinds, groups))
@@ -89,77 +104,75 @@ def _in_book_order(integrals: Integrals, integrand: ByName, groups: int) -> tupl
     return attrs.evolve(integrals, values=values, replicates=None), scales
 
 
-def _work(total: Total, size: int) -> float:
-    """The rough cost of one node."""
-    bands = [(len(cohort.u), min(size, cohort.steps.band)) for cohort in total.cohorts]
-    return sum(100 + groups * (3 + 0.2 * min(band, 2e6 / groups + 100)) + 4 * band for groups, band in bands)
+def _mapper(request: Request, assembly: Assembly, integrand: Law | ByName) -> Mapper:
+    large = assembly.total.groups >= 1000 and outer_node_work(assembly, integrand.needed) > _WORTH_SENDING
+    return node_mapper(request.engine.threads, large=large)
 
 
-def _product_nodes(assembly: Assembly, conditioned: bool) -> float:
-    """Roughly the nodes of nested rules. Only the innermost follows the pool's size, and evidence needs panels."""
-    if assembly.factors > 3:
-        return math.inf
-    each = 90 if conditioned else 56
-    return each**assembly.factors * (1 if assembly.blocked else 1 + math.sqrt(assembly.total.names) / 12)
-
-
-def _integrate(
-    request: Request,
-    assembly: Assembly,
-    integrand: Law | ByName,
-    tolerance: float,
-    branch: int,
-    points: int | None,
-) -> Integrals:
-    engine, dates, factors = request.engine, request.times.shape[1], assembly.factors
-    total, outer = assembly.total, Nodes(np.arange(dates), (), 1)
-    if factors == 0:
+def _by_nested_rules(request: Request, assembly: Assembly, integrand: Law | ByName, tolerance: float) -> Integrals:
+    dates = request.times.shape[1]
+    outer = Nodes(np.arange(dates), (), 1)
+    if assembly.factors == 0:
         integrals = Integrals.zeros(dates, integrand.size)
         integrals.count(integrand.sums(outer, np.ones((dates, 1, 1)), outer.date).add_to(integrals.values[:, None]))
         return integrals
+    plan = nesting.NestedRule(
+        factors=assembly.factors,
+        blocked=assembly.blocked,
+        tolerance=tolerance,
+        most_nodes=request.engine.max_nodes or nesting.MOST_NODES,
+    )
+    return nesting.average(integrand, outer, plan, _mapper(request, assembly, integrand))
 
-    work = _work(total, integrand.needed) * (150 if assembly.blocked else 1)
-    mapper = node_mapper(engine.threads, large=total.groups >= 1000 and work > _WORTH_SENDING)
-    product_nodes = _product_nodes(assembly, request.evidence is not None)
-    if engine.max_nodes:
-        affordable = product_nodes <= engine.max_nodes
-    else:
-        affordable = product_nodes <= max(_PRODUCT_RULE_WORK / (work * dates), _FEWEST_POINTS)
-    product = affordable and (factors == 2 or engine.tolerance < 1e-5)
-    if factors == 1 or (product if points is None else not points):
-        most_nodes = engine.max_nodes or _ADAPTIVE_NODES
-        plan = nesting.NestedRule(factors=factors, blocked=assembly.blocked, tolerance=tolerance, most_nodes=most_nodes)
-        return nesting.average(integrand, outer, plan, mapper)
 
-    return sobol.integrate(
-        integrand,
-        dates,
-        *aim(assembly, dates),
-        tolerance=0 if points else tolerance,
-        most_nodes=points
-        or engine.max_nodes
-        or int(np.clip(_SOBOL_WORK / (work * dates), _FEWEST_POINTS, _MOST_POINTS)),
-        seed=engine.seed + branch,
-        mapper=mapper,
+def _stopping_rule(
+    request: Request, assembly: Assembly, integrand: Law | ByName, tolerance: float, points: int
+) -> sobol.Stop:
+    """`points`, unless it is 0, is the number that an earlier estimate took."""
+    engine, work = request.engine, outer_node_work(assembly, integrand.needed) * request.times.shape[1]
+    most = points or engine.max_nodes or int(np.clip(_MOST_WORK / work, _FEWEST_POINTS, _MOST_POINTS))
+    least = points or (int(min(_LEAST_WORK / work, _MOST_POINTS / 4)) if engine.relative_aim else 0)
+    slack = math.sqrt(tolerance / engine.tolerance)
+    return sobol.Stop(
+        absolute=tolerance if engine.has_own_tolerance else math.inf,
+        relative=slack * (engine.relative_aim or math.inf),
+        least_points=least,
+        most_points=most,
     )
 
 
-def aim(assembly: Assembly, dates: int) -> tuple[Array, Array]:
-    """In the factors' normal scores: where evidence puts them, and the way that the last case's mean total falls."""
-    cohorts = assembly.total.cohorts
+def _by_sobol_points(
+    request: Request, assembly: Assembly, integrand: Law | ByName, stop: sobol.Stop, branch: int
+) -> Integrals:
+    dates, mapper = request.times.shape[1], _mapper(request, assembly, integrand)
+    return sobol.integrate(
+        integrand, dates, *aim(assembly, dates), stop=stop, seed=request.engine.seed + branch, mapper=mapper
+    )
 
-    def states(scores: Array) -> Iterator[State]:
-        v = (*special.ndtr(scores)[:, None, None, :], *[nesting.MEDIAN] * assembly.blocked)
-        return (cohort.at(Nodes(np.array([dates - 1]), v, scores.shape[1]), 0) for cohort in cohorts)
+
+def _states(assembly: Assembly, dates: int, scores: Array) -> Iterator[State]:
+    v = (*special.ndtr(scores)[:, None, None, :], *[nesting.MEDIAN] * assembly.blocked)
+    return (cohort.at(Nodes(np.array([dates - 1]), v, scores.shape[1]), 0) for cohort in assembly.total.cohorts)
+
+
+def likeliest_scores(assembly: Assembly, dates: int) -> Array:
+    """Where evidence puts the factors' normal scores."""
 
     def log_likelihood(scores: Array) -> Array:
-        found = [each.likelihood for each in states(scores) if each.likelihood is not None]
+        found = [each.likelihood for each in _states(assembly, dates, scores) if each.likelihood is not None]
         return np.log(np.maximum(found, 1e-300)).sum(axis=0)
 
-    def exposure(scores: Array) -> Array:
-        return np.sum([each.means[0] for each in states(np.minimum(scores + centre[:, None], 8))], axis=0)
-
     # Blocks' own factors take up some of the evidence, so their medians would mislead.
-    moved = cohorts[0].evidence is not None and not assembly.blocked
-    centre = sobol.likeliest(log_likelihood, assembly.factors) if moved else np.zeros(assembly.factors)
+    moved = assembly.total.cohorts[0].evidence is not None and not assembly.blocked and assembly.factors
+    return sobol.likeliest(log_likelihood, assembly.factors) if moved else np.zeros(assembly.factors)
+
+
+def aim(assembly: Assembly, dates: int) -> tuple[Array, Array]:
+    """In the factors' normal scores: their centre, and the direction in which the last date's mean total falls."""
+    centre = likeliest_scores(assembly, dates)
+
+    def exposure(scores: Array) -> Array:
+        states = _states(assembly, dates, np.minimum(scores + centre[:, None], 8))
+        return np.sum([each.means[0] for each in states], axis=0)
+
     return centre, sobol.worst_direction(exposure, assembly.factors)

@@ -1,20 +1,29 @@
-"""Each name's share of expected shortfall, value at risk and the standard deviation."""
+"""Each name's share of expected shortfall, value at risk, the standard deviation and the expected loss."""
+
+import functools
 
 import attrs
 import numpy as np
+from scipy import sparse
 
 from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.model.distribution import Distribution
-from lossgrid.model.measures import laws
+from lossgrid.model.measures import laws, sampled_laws
+from lossgrid.model.measures.allocation import MEASURES, Allocation, ShareErrors
 from lossgrid.model.measures.checks import diagnose
-from lossgrid.model.measures.layers import known_amounts
+from lossgrid.model.measures.grid_noise import rounding
 from lossgrid.numerics import integration
 from lossgrid.numerics.conditional.request import Request
+from lossgrid.numerics.quadrature.sobol import REPLICATES
+from lossgrid.numerics.sampling.transform import BLUR_REACH
 
-# The atom at VaR is scaled up so that the tolerance applies to it, but not until round-off would.
-_RAREST_ATOM = 1e-6
+# A sector's share of ES may be off by this many times the relative aim. One below 1% is held to what 1% would be.
+_SHARE_SLACK, _SMALL_SHARE = 10, 0.01
+# On a split grid, payoffs are blurred until a point takes this many frequencies times bands, but by 1% of VaR at most.
+_FREQUENCY_WORK, _MOST_BLUR = 1e5, 0.01
+_TITLES = ("expected loss", "the deviation", "VaR", "ES")
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -26,51 +35,99 @@ class Contributions:
     var: Array
     es: Array
     distribution: Distribution
+    # The errors of the shares that were computed, and the rows' shares as a matrix of multiples of those.
+    _share_errors: ShareErrors = attrs.field(repr=False)
+    _rows: sparse.csr_array = attrs.field(repr=False)
+
+    @functools.cached_property
+    def errors(self) -> dict[str, Array]:
+        """How far each row's share may be off, by measure. It covers integration, sampling and the grid."""
+        return dict(zip(MEASURES, self._share_errors.of_sums(self._rows), strict=True))
+
+    def errors_of_sums(self, index: Array, size: int) -> dict[str, Array]:
+        """The errors of `size` sums of the shares, where row i goes into the sum ``index[i]``."""
+        summing = sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))), shape=(size, len(index)))
+        return dict(zip(MEASURES, self._share_errors.of_sums(summing @ self._rows), strict=True))
+
+    def by_row(self, group: Array, counts: Array) -> "Contributions":
+        """From the share of one loan of each group to those of rows, each of which has `counts` loans of a `group`."""
+        rows = sparse.csr_array(
+            (counts.astype(float), group, np.arange(len(group) + 1)), shape=(len(group), len(self.es))
+        )
+        return attrs.evolve(self, rows=rows @ self._rows, **{key: rows @ getattr(self, key) for key in MEASURES})
 
 
 def contributions(request: Request, level: float) -> Contributions:
-    """Euler allocations, for one name of each group."""
+    """The shares of one loan of each group."""
     if request.engine.simulated_paths():
         raise LossgridError('contributions need an exact engine. Set engine.type = "auto".')
+    allocation, sums, errors = (_sampled if laws.is_sampled(request, cost=3) else _integrated)(request, level)
+    shares = dict(zip(MEASURES, allocation.shares(sums), strict=True))
+    rows = sparse.eye_array(request.loan_count, format="csr")
+    return Contributions(**shares, distribution=allocation.law, share_errors=errors, rows=rows)
+
+
+def _integrated(request: Request, level: float) -> tuple[Allocation, Array, ShareErrors]:
     law, first_pass = laws.distribution(request)
-    steps, place = np.arange(len(law.pmf)), int(np.searchsorted(law.losses, law.var(level)))
-    atom, tail = float(law.pmf[place]), 1 - level
-    # The part of the atom at VaR that belongs to the tail.
-    share = (tail - float(law.pmf[place + 1 :].sum())) / atom
-    atom_scale, deviation = max(atom, _RAREST_ATOM), max(law.std / request.unit, 1.0)
-    payoffs = np.array(
-        [
-            ((steps > place) + share * (steps == place)) / tail,
-            (steps == place) / atom_scale,
-            (steps - law.mean / request.unit) / deviation,
-        ]
-    )
-    found, estimate = integration.by_name(request, payoffs, "contribution", first_pass.points)
+    allocation = Allocation(request, law, level)
+    found, estimate = integration.by_name(request, allocation.payoffs.dense(), "contribution", first_pass.points)
     accuracy.report(diagnose(request, estimate, slack=np.inf if any(first_pass.points) else integration.BY_NAME_SLACK))
-    es, var, covariance, mean = found[0] * request.unit
-    std = covariance * deviation * request.unit / law.std if law.std else np.zeros(len(mean))
-    counts = request.grouped.names.counts
-    if law.mean and (amounts := known_amounts(request)) is not None:
-        # Known shares keep the digits of a very safe name, which an absolute tolerance would not.
-        mean = amounts * request.u[:, 0]
-        mean *= law.mean / (mean @ counts)
-    return Contributions(
-        mean=_adding_up(mean, counts, law.mean, "expected loss"),
-        std=_adding_up(std, counts, law.std, "the deviation"),
-        var=_adding_up(np.maximum(var, 0) * atom_scale / atom, counts, law.var(level), "VaR"),
-        es=_adding_up(np.maximum(es, 0), counts, law.es(level), "ES"),
-        distribution=law,
-    )
+    # The two passes use different nodes, so their totals differ by the error of integration.
+    totals = (allocation.unadjusted(found[0]) * request.loan_counts).sum(axis=1)
+    for what, total, wanted in zip(_TITLES, totals, allocation.totals, strict=True):
+        if total and wanted and abs(total / wanted - 1) > 1e-4 + 3 * law.diagnostics.error * any(first_pass.points):
+            accuracy.warn(
+                f"The contributions to {what} came to {total:.6g}, not {wanted:.6g}, and were scaled to fit. "
+                "Lower engine.tolerance."
+            )
+    sizes = request.cohort(request.structure, None).loan_sizes
+    bounds = float(estimate.errors.max()) * allocation.scales[:, None] * sizes
+    bounds[0] *= request.loan_means() is None
+    return allocation, found[0], allocation.errors(found[0], bounds=bounds)
 
 
-def _adding_up(shares: Array, counts: Array, total: float, what: str) -> Array:
-    """The two passes use different nodes, so their totals differ by the error of integration: check, then close it."""
-    found = float((shares * counts).sum())
-    if not total or not found:
-        return np.zeros(len(shares))
-    if abs(found / total - 1) > 1e-4:
+def _sampled(request: Request, level: float) -> tuple[Allocation, Array, ShareErrors]:
+    law, _, sampling = sampled_laws.distribution(request)
+    accuracy.report(law.diagnostics)
+    request, aim = sampling.request, _SHARE_SLACK * (request.engine.relative_aim or np.inf)
+    allocation = Allocation(request, law, level, _blur(sampling, law.var(level)))
+    masses, sums, used = np.zeros(REPLICATES), np.zeros((REPLICATES, 1, 1)), 0
+    for count in sampling.rounds(cost=2, least=sampling.used // 2):
+        for sampler in sampling.samplers:
+            mass, found = sampler.shares(allocation.payoffs, 1e-6 * (1 - level), used, count)
+            found *= sampler.branch.weight
+            masses, sums = masses + sampler.branch.weight * mass, np.add(sums, found, out=found)
+        # Only the likelihood of evidence has to be estimated; the weights themselves are known to average 1.
+        replicates, used = sums / (count if request.evidence is None else masses.mean()), count
+        mean = replicates.mean(axis=0)
+        if request.evidence is not None:
+            replicates -= (masses / masses.mean() - 1)[:, None, None] * mean
+        errors = allocation.errors(mean, replicates)
+        if (worst := _worst_sampling_error(request, allocation.shares(mean)[-1], errors)) <= 0.8 * aim:
+            break
+    if worst > aim:
         accuracy.warn(
-            f"The contributions to {what} came to {found:.6g}, not {total:.6g}, and were scaled to fit. "
-            "Lower engine.tolerance."
+            f"The aim of {aim:.2%} was missed: the error of a sector's share of ES came to {worst:.2%} of it. Raise "
+            "engine.max_nodes for more accuracy, or raise engine.relative_tolerance to accept this."
         )
-    return shares * (total / found)
+    return allocation, mean, errors
+
+
+def _blur(sampling: sampled_laws.Sampling, var: float) -> float:
+    request, book = sampling.request, sampling.samplers[0].branch.book
+    if book is None or rounding(request) is None:
+        return 0.0
+    affordable = BLUR_REACH / (2 * np.pi) * request.top * len(book.layout.cell) / _FREQUENCY_WORK
+    blur = min(affordable, _MOST_BLUR * abs(var + request.offset) / request.unit)
+    return blur if blur > 2 else 0.0
+
+
+def _worst_sampling_error(request: Request, es: Array, errors: ShareErrors) -> float:
+    """The largest relative error of a sector's share of ES. With no sectors, it is the average over the loans."""
+    sampling = attrs.evolve(errors, bounds=0 * errors.bounds, moves=0 * errors.moves)
+    sector, counts = request.loan_names.sector, request.loan_counts.astype(float)
+    total = max(abs(float((es * counts).sum()) + request.offset), 1e-300)
+    if sector.max() < 1:
+        return float(sampling.of_sums(sparse.diags_array(counts, format="csr"))[-1].sum()) / total
+    summing = sparse.csr_array((counts, (sector + 1, np.arange(len(sector)))))
+    return float((sampling.of_sums(summing)[-1] / np.maximum(summing @ es, _SMALL_SHARE * total)).max())

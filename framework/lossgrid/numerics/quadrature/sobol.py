@@ -9,7 +9,7 @@ from scipy import special
 
 from lossgrid.core import limits
 from lossgrid.core.arrays import Array
-from lossgrid.numerics.execution.workers import Mapper
+from lossgrid.numerics.execution.workers import Mapper, report_progress
 from lossgrid.numerics.quadrature.integrand import HEAD, MASS, Integrals, Integrand, Nodes, Sums, pieces
 
 REPLICATES = 16
@@ -17,6 +17,8 @@ STANDARD_ERRORS = 3
 _FIRST_POINTS = 128
 _DRAWS_AT_A_TIME = 2**24
 _NUDGE = 0.01
+# A smaller value, such as a senior tranche's expected loss, is held to the error that this one would be.
+_SMALL_VALUE = 0.01
 # The proposal along that direction. It is wider than the normal on both sides, so weights stay bounded.
 _SHIFT, _STRETCH = -0.8, 1.8
 
@@ -91,23 +93,44 @@ def _evaluate(integrand: Integrand, piece: _Piece) -> Sums:
     return integrand.sums(Nodes(piece.dates, v, width), np.tile(piece.weights, (rows, 1, 1)), piece.dates)
 
 
+@attrs.frozen(kw_only=True)
+class Stop:
+    """When to stop adding points. Three standard errors must meet both aims; an infinite one is none."""
+
+    absolute: float
+    #: As a fraction of each value's largest size over the dates.
+    relative: float
+    least_points: int
+    most_points: int
+
+    def is_met(self, integrals: Integrals, cumulative: bool) -> bool:
+        mass = np.maximum(integrals.values[:, MASS], 1e-300)
+        errors = integrals.errors / mass
+        if self.relative == np.inf or integrals.values.shape[1] == HEAD or cumulative:
+            return bool((errors <= min(self.absolute, self.relative)).all())
+        values = integrals.values / mass[:, None]
+        own = STANDARD_ERRORS * np.linalg.norm(deviations(integrals, values)[:, :, HEAD:], axis=1)
+        sizes = np.maximum(np.abs(values[:, HEAD:]).max(axis=0), _SMALL_VALUE)
+        return bool((errors <= self.absolute).all() and (own <= self.relative * sizes).all())
+
+
 def integrate(
     integrand: Integrand,
     dates: int,
     centre: Array,
     direction: Array,
     *,
-    tolerance: float,
-    most_nodes: int,
+    stop: Stop,
     seed: int,
     mapper: Mapper,
 ) -> Integrals:
-    """Double the points until three standard errors meet the tolerance, or there would be too many."""
+    """Double the points until three standard errors meet the aim, or there would be too many."""
     check_room(dates * REPLICATES * integrand.size)
     integrals = Integrals.zeros(dates, integrand.size)
     sums = np.zeros((dates, REPLICATES, HEAD + integrand.size))
     used = 0
     for v, weights in points(centre, direction, seed):
+        report_progress("factor samples", used * REPLICATES, (used + v.shape[2]) * REPLICATES)
         cuts = [(r, i, j) for r in range(REPLICATES) for i, j in pieces(dates, v.shape[2], integrand.batch)]
         work = [_Piece(np.arange(dates)[i], v[:, r, j], weights[r, j]) for r, i, j in cuts]
         for (r, i, _), saved in zip(cuts, mapper(functools.partial(_evaluate, integrand), work), strict=True):
@@ -117,8 +140,10 @@ def integrate(
             continue
         integrals.points = used * REPLICATES
         summarise(integrals, sums / used, integrand.cumulative)
-        if (integrals.errors <= tolerance * integrals.values[:, MASS]).all() or 2 * used * REPLICATES > most_nodes:
+        enough = 2 * integrals.points > stop.least_points and stop.is_met(integrals, integrand.cumulative)
+        if enough or 2 * integrals.points > stop.most_points:
             break
+    report_progress("factor samples", integrals.points, integrals.points)
     return integrals
 
 
@@ -141,7 +166,7 @@ def summarise(integrals: Integrals, replicates: Array, cumulative: bool) -> None
 
 
 def mass_errors(replicates: Array) -> Array:
-    """Three standard errors of each case's mass."""
+    """Three standard errors of each date's mass."""
     mass = np.maximum(replicates[:, :, MASS].mean(axis=1), 1e-300)  # Its own square may underflow.
     spread = (replicates[:, :, MASS] / mass[:, None]).std(axis=1, ddof=1)
     return STANDARD_ERRORS * mass * spread / np.sqrt(replicates.shape[1])

@@ -1,0 +1,90 @@
+"""A book arranged for its Fourier transform: obligors sorted into classes by size, with their moments.
+
+At a frequency t, an obligor whose loss is at most 1/t is *small*: the logarithm of its transform is a short series in
+its cumulants, and the cumulants of any number of obligors simply add up. Only the *large* ones need their own factor.
+"""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from lossgrid.core.arrays import Array
+from lossgrid.numerics.sampling.bands import BandTable
+from lossgrid.numerics.sampling.layout import Layout
+from lossgrid.portfolio.rows import distinct_rows
+
+# Each class of size reaches this many times as far as the next smaller one.
+_CLASS_RATIO = 2**0.5
+_SMALLEST_POOL = 3
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Book:
+    bands: BandTable
+    layout: Layout
+    #: Each pool's series: the coefficients of q^r t^m, ``[pools, r, m]``, where q is its cell's probability.
+    series: Array
+    #: The largest size in each class, in steps.
+    sizes: Array
+    #: The total if every obligor lost its anchor, and the least and the greatest total counted from there.
+    anchor: int
+    lowest: int
+    highest: int
+    #: The expected number of losses of each distinct size, for a probability of 1 in a cell: ``[sizes, cells]``.
+    intensities: Any
+    distinct_steps: Array
+
+    @classmethod
+    def of(cls, bands: BandTable) -> "Book":
+        from lossgrid.numerics.sampling import transform_kernels as kernels
+
+        laws, counts, entry_starts = bands.laws, bands.counts.astype(np.int64), bands.laws.indptr.astype(np.int64)
+        entries = entry_starts[bands.starts]
+        owner = np.repeat(np.arange(len(counts)), np.diff(entries))
+        steps = laws.indices - bands.anchors[owner].astype(np.int64)
+        lows = np.minimum(np.minimum.reduceat(steps, entries[:-1]), 0)
+        highs = np.maximum(np.maximum.reduceat(steps, entries[:-1]), 0)
+        spans = np.maximum(highs - lows, 1)
+        size_class = np.unique(-np.floor(np.log(spans) / np.log(_CLASS_RATIO)), return_inverse=True)[1]
+        by_size = np.argsort(size_class, kind="stable")
+        class_starts = np.searchsorted(size_class[by_size], np.arange(size_class.max() + 2))
+        pool, examples = _pools(bands, size_class)
+        layout = Layout(
+            counts=counts,
+            starts=bands.starts.astype(np.int64),
+            cell=bands.cell.astype(np.int64),
+            entry_starts=entry_starts,
+            steps=steps,
+            probabilities=laws.data,
+            moments=kernels.moments_of(entry_starts, steps, laws.data),
+            by_size=by_size,
+            class_starts=class_starts,
+            pool=pool,
+            pool_cell=bands.cell[bands.starts[examples]].astype(np.int64),
+            pool_class=size_class[examples],
+            loose=np.flatnonzero(pool < 0),
+            loose_class=size_class[pool < 0],
+        )
+        present = np.bincount(steps - steps.min()) > 0
+        places = (np.cumsum(present) - 1)[steps - steps.min()], np.repeat(bands.cell, np.diff(entry_starts))
+        return cls(
+            bands=bands,
+            layout=layout,
+            series=kernels.pooled_series(layout),
+            sizes=np.maximum.reduceat(spans[by_size], class_starts[:-1]),
+            anchor=int(bands.anchors @ counts),
+            lowest=int(lows @ counts),
+            highest=int(highs @ counts),
+            intensities=sparse.csr_array((laws.data * counts[owner], places), shape=(present.sum(), bands.cell_count)),
+            distinct_steps=np.flatnonzero(present) + steps.min(),
+        )
+
+
+def _pools(bands: BandTable, size_class: Array) -> tuple[Array, Array]:
+    """Each group's pool or -1, and one group of each pool."""
+    alone = np.where(np.diff(bands.starts) > 1, np.arange(len(size_class)), -1)
+    first, kind = distinct_rows([size_class, bands.cell[bands.starts[:-1]], alone])
+    pooled = np.bincount(kind) >= _SMALLEST_POOL
+    return np.where(pooled, np.cumsum(pooled) - 1, -1)[kind], first[pooled]

@@ -1,0 +1,147 @@
+"""Running sums of a branch's law and of its loans' shares, over ever more points."""
+
+import functools
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from scipy import fft
+
+from lossgrid.core.arrays import Array
+from lossgrid.numerics.quadrature import sobol
+from lossgrid.numerics.quadrature.integrand import HEAD, Integrals, Sums
+from lossgrid.numerics.quadrature.sobol import REPLICATES
+from lossgrid.numerics.sampling.branch import Branch
+from lossgrid.numerics.sampling.engine_laws import EngineLaws
+from lossgrid.numerics.sampling.proposal import Points, Proposal, Sequences
+from lossgrid.numerics.sampling.shares import Payoffs
+from lossgrid.numerics.sampling.transform import TransformLaws, blur_filter
+
+#: Points of each replicate in the first round.
+FIRST_POINTS = 64
+# With fewer defaults than this to expect, a point's law is jagged, and its transform needs many frequencies.
+_FEW_DEFAULTS = 120
+# One point in this many has its jagged law computed in full.
+_FULL_EVERY = 32
+# Points are sorted in runs of at least this many, so that each batch of them has like laws.
+_RUN = 1024
+_FAINT = 1e-15
+
+
+@attrs.define(kw_only=True, eq=False)
+class Sampler:
+    """Laws with few defaults are summed with a blur, and a subsample of them in full gives back the fine detail."""
+
+    branch: Branch
+    proposal: Proposal
+    #: The probability that may be misplaced, and the average weight of a point.
+    negligible: float
+    typical: float
+    #: In steps.
+    blur: float
+    #: Points so far in each replicate.
+    used: int = 0
+    _used_in_full: int = 0
+    _sums: dict[str, Array] = attrs.field(factory=dict)
+    _engines: frozenset[str] = frozenset()
+
+    @functools.cached_property
+    def _sequences(self) -> Sequences:
+        return Sequences(self.branch.assembly.factors, (*self.branch.seed, 0))
+
+    @functools.cached_property
+    def _full(self) -> TransformLaws | EngineLaws:
+        return self.branch.laws(self.negligible, self.typical)
+
+    @functools.cached_property
+    def _blurred(self) -> TransformLaws | None:
+        laws = self.branch.laws(self.negligible, self.typical, self.blur)
+        return laws if isinstance(laws, TransformLaws) and laws.stride > 1 else None
+
+    def extend(self, count: int) -> None:
+        """Bring each replicate up to this many points, a power of two."""
+        sobol.check_room(REPLICATES * self._full.size)
+        for points, jagged in self._points(self.used, count):
+            self._add("smooth", self._full, points.take(~jagged))
+            if self._blurred:
+                self._add("blurred", self._blurred, points.take(jagged))
+        self.used, in_full = count, max(FIRST_POINTS, count // _FULL_EVERY)
+        if self._blurred and in_full > self._used_in_full:
+            for points, jagged in self._points(self._used_in_full, in_full):
+                self._add("jagged", self._full, points.take(jagged))
+            self._used_in_full = in_full
+
+    def integrals(self) -> Integrals:
+        """The replicates of the law so far. The rest is left to `sobol.summarise`."""
+        replicates = self._sums_of("smooth", self._full) / self.used
+        if self._blurred and "blurred" in self._sums:
+            blurred = self._sums["blurred"] / self.used
+            jagged = self._sums_of("jagged", self._full)[:, HEAD:] / self._used_in_full
+            replicates[:, :HEAD] += blurred[:, :HEAD]
+            replicates[:, HEAD:] += _sharpened(blurred[:, HEAD:], jagged, self._blurred)
+        missing = self.branch.request.top + 1 - self._full.size
+        replicates = np.pad(replicates, ((0, 0), (0, missing))) if missing else replicates
+        points = self.used * REPLICATES
+        return Integrals(replicates[:1], np.zeros(1), points, self._engines, replicates[None], points)
+
+    def shares(self, payoffs: Payoffs, negligible: float, start: int, stop: int) -> tuple[Array, Array]:
+        """Over these points of each replicate: its total weight, and its sums ``[replicates, payoffs + 2, loans]``."""
+        branch, shares = self.branch, self.branch.shares(payoffs, negligible, self.typical)
+        rows = np.concatenate([cohort.loan_rows for cohort in branch.assembly.total.cohorts])
+        masses, sums = np.zeros(REPLICATES), np.zeros((REPLICATES, len(payoffs.values) + 2, branch.request.loan_count))
+        for points, _ in self._points(start, stop):
+            pieces = [points.take(points.slots == replicate) for replicate in range(REPLICATES)]
+            for replicate, (mass, found) in enumerate(branch.mapper(3 * len(points))(shares, pieces)):
+                masses[replicate] += mass
+                sums[replicate][:, rows] += found
+        return masses, sums
+
+    def _points(self, start: int, stop: int) -> Iterator[tuple[Points, Array]]:
+        """Points in the order of their mean loss, and whether each has a jagged law."""
+        for uniforms in self._sequences.uniforms(start, stop):
+            points = self.proposal.points(uniforms)
+            means, defaults = self.branch.sketch.mean_and_defaults(points.scores)
+            order = np.argsort(means, kind="stable")
+            yield points.take(order), (defaults[order] < _FEW_DEFAULTS) & (self._blurred is not None)
+
+    def _sums_of(self, kind: str, laws: TransformLaws | EngineLaws) -> Array:
+        if kind not in self._sums:
+            self._sums[kind] = np.zeros((REPLICATES, HEAD + laws.size))
+        return self._sums[kind]
+
+    def _add(self, kind: str, laws: TransformLaws | EngineLaws, points: Points) -> None:
+        if not len(points):
+            return
+        # Each replicate in a batch costs an inverse transform, so replicates mix only as far as sorting needs.
+        together = 1 if isinstance(laws, EngineLaws) else min(-(-_RUN * REPLICATES // len(points)), REPLICATES)
+        firsts, pieces = [], []
+        for first in range(0, REPLICATES, together):
+            run = points.take((points.slots >= first) & (points.slots < first + together))
+            for start in range(0, len(run), laws.batch):
+                piece = run.take(slice(start, start + laws.batch))
+                firsts.append(first)
+                pieces.append(attrs.evolve(piece, slots=piece.slots - first))
+        sums = self._sums_of(kind, laws)
+        for first, saved in zip(firsts, self.branch.mapper(len(points))(laws, pieces), strict=True):
+            found = Sums(*saved)  # A saved piece comes back as a list.
+            found.add_to(sums[None, first : first + found.values.shape[1]])
+            self._engines = self._engines.union(found.engines)
+
+
+def _sharpened(blurred: Array, jagged: Array, laws: TransformLaws) -> Array:
+    """Replicates of a law from those of its blurred self, and of a subsample of it in full.
+
+    The subsample over its own blurred self is the fine detail, which multiplies the blurred law. So no probability
+    turns negative or falls between the possible losses. Each replicate also carries the subsample's error.
+    """
+    sharpened = np.zeros(jagged.shape)
+    reach = int(np.flatnonzero(blurred.any(axis=0))[-1] + 1)
+    coarse = fft.next_fast_len(reach + 2 * laws.margin // laws.stride, real=True)
+    period, size = coarse * laws.stride, min(jagged.shape[1], reach * laws.stride)
+    smooth = fft.irfft(fft.rfft(blurred[:, :reach], coarse), period)[:, laws.margin : laws.margin + size]
+    jagged, weights = np.maximum(jagged[:, :size], 0), blur_filter(period, laws.blur)
+    own = fft.irfft(fft.rfft(jagged, period)[:, : len(weights)] * weights, period)[:, :size]
+    faint = _FAINT * max(float(smooth.sum()) / len(smooth), 1e-300)
+    detail = (jagged.mean(axis=0) + faint) / (np.maximum(own.mean(axis=0), 0) + faint)
+    sharpened[:, :size] = detail * (smooth - own) + jagged
+    return sharpened

@@ -1,0 +1,198 @@
+"""A book's law at sampled factors, by its Fourier transform at the few frequencies that matter."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from lossgrid.core.arrays import Array
+from lossgrid.numerics.quadrature.integrand import HEAD, MASS, MEAN, Sums
+from lossgrid.numerics.sampling.bands import nodes_at
+from lossgrid.numerics.sampling.book import Book
+from lossgrid.numerics.sampling.proposal import Points
+
+# An obligor is small at a frequency if their product is at most this. The series is then good to about 1e-9.
+_SMALL = 0.8
+# A normal law ends this many deviations out, and so does its transform.
+BLUR_REACH = 7.5
+_TILTS = 0.5 ** np.arange(-3, 27, 0.5)
+_ENGINES = frozenset(["dft"])
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Batch:
+    """Points with like laws, which share a window of totals and its frequencies."""
+
+    book: Book
+    #: The cells' probabilities, ``[cells, points]``.
+    p: Array
+    weights: Array
+    slots: Array
+    #: The inverse of the error that each point's law may have.
+    scales: Array
+    #: The mean total at each point. It and the window count from the book's anchor.
+    means: Array
+    low: int
+    high: int
+    #: How uncertain each cell is.
+    variances: Array
+
+    @classmethod
+    def of(cls, book: Book, p: Array, weights: Array, slots: Array, scales: Array) -> "Batch":
+        """The window is Chernoff's bound for Poisson defaults, which spread more widely than the real ones."""
+        from lossgrid.numerics.sampling import transform_kernels as kernels
+
+        largest, variances = kernels.survey(p)
+        digits, steps = np.log(scales), book.distinct_steps
+        counts, growths = book.intensities @ largest, []
+        for sign in (1, -1):
+            table = np.expm1(np.minimum(sign * _TILTS[:, None] * steps, 200))
+            best = np.argmin((np.einsum("ts,s->t", table, counts) + digits.max()) / _TILTS)
+            growths.append((_TILTS[best], table[best]))
+        (up, rising), (down, falling) = growths
+        columns = book.intensities.T @ np.column_stack([steps, rising, falling])
+        means, above, below = kernels.weigh_cells(np.ascontiguousarray(columns), p)
+        high = math.ceil(min(((above + digits) / up).max(), book.highest))
+        low = math.floor(max((-(below + digits) / down).min(), book.lowest))
+        window = {"low": low, "high": high, "variances": variances}
+        return cls(book=book, p=p, weights=weights, slots=slots, scales=scales, means=means, **window)
+
+    def blocks(self, period: int, blur: float) -> tuple[Array, Array]:
+        """Each block's first frequency and first small class, in the order in which the transform dies away.
+
+        Amounts with a common divisor bring it back to life at high frequencies, so that is not their natural order.
+        """
+        from lossgrid.numerics.sampling.transform_kernels import BLOCK
+
+        book, count = self.book, frequency_count(period, blur)
+        firsts = np.arange(0, count, BLOCK)
+        uncertain = np.bincount(book.distinct_steps % period, book.intensities @ self.variances, period)
+        firsts = firsts[np.argsort(-np.maximum.reduceat(np.fft.rfft(uncertain).real[:count], firsts), kind="stable")]
+        return firsts, np.searchsorted(-book.sizes, -_SMALL * period / (2 * np.pi * (firsts + BLOCK - 1)))
+
+
+def frequency_count(period: int, blur: float) -> int:
+    return min(period // 2, math.ceil(BLUR_REACH * period / (2 * np.pi * blur)) if blur else period) + 1
+
+
+def blur_filter(period: int, blur: float) -> Array:
+    """What adding normal noise of this deviation does to a transform."""
+    return np.exp(-((2 * np.pi * blur / period * np.arange(frequency_count(period, blur))) ** 2) / 2)
+
+
+def period_for(width: int) -> int:
+    """The next length of the form 4, 5, 6 or 7 times a power of two."""
+    step = 1 << max((width - 1).bit_length() - 3, 0)
+    return max(-(-width // step) * step, 16)
+
+
+@functools.lru_cache(maxsize=16)
+def roots(period: int) -> Array:
+    """exp(-2πik / period) − 1, as real and imaginary parts."""
+    turns = np.fft.fftfreq(period)
+    return np.column_stack([-2 * np.sin(np.pi * turns) ** 2, -np.sin(2 * np.pi * turns)])
+
+
+def piece_size(book: Book) -> int:
+    """How many points have their probabilities computed together: enough to hide Python, and few enough to fit."""
+    from lossgrid.numerics.sampling.transform_kernels import LANES
+
+    return LANES * int(np.clip(2**21 // (LANES * book.bands.cell_count), 1, 16))
+
+
+def batches(book: Book, points: Points, negligible: float, typical: float) -> Iterator[Batch]:
+    """The points in batches, the last filled up with weightless copies.
+
+    A point may misplace a probability of `negligible` over its weight, where weights average to `typical`.
+    """
+    from lossgrid.numerics.sampling.transform_kernels import LANES
+
+    places = np.arange(-(-len(points) // LANES) * LANES)
+    real, points = places < len(points), points.take(np.minimum(places, len(points) - 1))
+    p, likelihood = book.bands.at(nodes_at(points.scores))
+    weights = points.weights * likelihood * real
+    scales = np.clip(weights / typical / negligible, 1e6, 1e16)
+    for start in range(0, len(places), LANES):
+        own = slice(start, start + LANES)
+        yield Batch.of(
+            book, np.require(p[:, own], float, ["C", "W"]), weights[own], points.slots[own].copy(), scales[own]
+        )
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class TransformLaws:
+    """Weighted sums of the laws at some points. Place k of a sum is the total ``k * stride - margin``."""
+
+    book: Book
+    negligible: float
+    typical: float = 1.0
+    #: The deviation, in steps, of normal noise that is added to the total. It spares the high frequencies.
+    blur: float = 0.0
+
+    @property
+    def batch(self) -> int:
+        return piece_size(self.book)
+
+    @property
+    def stride(self) -> int:
+        """A blurred law is known from its values at every so many steps."""
+        return 2 ** int(math.log2(max(self.blur * np.pi / BLUR_REACH, 1)))
+
+    @property
+    def margin(self) -> int:
+        return math.ceil(BLUR_REACH * self.blur / self.stride) * self.stride
+
+    @property
+    def size(self) -> int:
+        return (self.book.anchor + self.book.highest + 2 * self.margin) // self.stride + 1
+
+    def __call__(self, points: Points) -> Sums:
+        """The sums ``[1, slots, HEAD + band]``, for the slots from 0 to the points' highest."""
+        top, count = max(self.book.anchor + self.book.highest, 1), int(points.slots.max()) + 1
+        head, found = np.zeros((count, HEAD)), []
+        for batch in batches(self.book, points, self.negligible, self.typical):
+            head[:, MASS] += np.bincount(batch.slots, batch.weights, count)
+            head[:, MEAN] += np.bincount(batch.slots, batch.weights * (batch.means + self.book.anchor) / top, count)
+            found.append(self._of_batch(batch))
+        start = min(first for _, first, _ in found)
+        sums = np.zeros((count, max(first + laws.shape[1] for _, first, laws in found) - start))
+        for slots, first, laws in found:
+            sums[slots, first - start : first - start + laws.shape[1]] += laws
+        return Sums(start, np.hstack([head, sums])[None], len(points), _ENGINES)
+
+    def tails(self, totals: Array, points: Points) -> Array:
+        """Each point's weight times its probability of reaching each of these totals, ``[points, totals]``."""
+        places, rows = np.ceil((totals + self.margin) / self.stride).astype(int) * (totals > 0), []
+        for batch in batches(self.book, attrs.evolve(points, slots=np.arange(len(points))), self.negligible, 1.0):
+            _, first, laws = self._of_batch(batch)
+            rows.append(tails_of(laws, np.full(len(laws), first), places))
+        return np.vstack(rows)
+
+    def _of_batch(self, batch: Batch) -> tuple[Array, int, Array]:
+        """The slots that the batch has, the first place of its window, and their sums there."""
+        from lossgrid.numerics.sampling import transform_kernels as kernels
+
+        book, stride = self.book, self.stride
+        first, last = (book.anchor + batch.low) // stride, (book.anchor + batch.high + 2 * self.margin) // stride
+        period = period_for(last + 1 - first) * stride
+        slots, place = np.unique(batch.slots, return_inverse=True)
+        filters = blur_filter(period, self.blur)
+        spectra = np.zeros((len(filters), len(slots)), complex)
+        series = kernels.cumulant_series(book.layout, book.series, batch.p)
+        blocks = batch.blocks(period, self.blur)
+        used = kernels.add_up(
+            book.layout, batch.p, series, blocks, roots(period), filters, batch.scales, batch.weights, place, spectra
+        )
+        spectra = spectra[: blocks[0][:used].max() + kernels.BLOCK]
+        # Moving the window's first total to place 0 turns each frequency by an angle.
+        shift = (first * stride - self.margin - book.anchor) * np.arange(len(spectra)) % period
+        turned = spectra.T * np.exp(2j * np.pi * shift / period)
+        return slots, first, np.fft.irfft(turned, period // stride)[:, : last + 1 - first]
+
+
+def tails_of(laws: Array, firsts: Array, totals: Array) -> Array:
+    """The mass at or above each total, ``[laws, totals]``, of laws whose rows begin at the totals `firsts`."""
+    beyond = np.hstack([np.cumsum(laws[:, ::-1], axis=1)[:, ::-1], np.zeros((len(laws), 1))])
+    return np.take_along_axis(beyond, np.clip(totals - firsts[:, None], 0, laws.shape[1]), axis=1)

@@ -1,0 +1,306 @@
+"""A book's transform E exp(-itL) at a batch of points, which are the vectors' lanes.
+
+`p` holds the cells' probabilities as ``[cells, LANES]``. A spectrum is flat: for each of a block's frequencies, the
+real parts and then the imaginary ones. Series are in z = -it.
+"""
+
+import math
+
+import numpy as np
+
+from lossgrid.core.arrays import Array
+from lossgrid.core.compiled import kernel, summing_kernel
+from lossgrid.numerics.sampling.layout import Layout
+
+LANES = 64
+#: Frequencies that are worked on together.
+BLOCK = 8
+#: Terms in the series of a small obligor's logarithm.
+ORDER = 10
+_ROW = 2 * LANES
+
+
+@kernel
+def moments_of(starts: Array, steps: Array, probabilities: Array) -> Array:
+    moments = np.zeros((len(starts) - 1, ORDER))
+    for band in range(len(moments)):
+        for entry in range(starts[band], starts[band + 1]):
+            term = probabilities[entry]
+            for m in range(ORDER):
+                term *= steps[entry] * (1 / (m + 1))
+                moments[band, m] += term
+    return moments
+
+
+@kernel
+def powers_of(moments: Array, order: int, out: Array) -> None:
+    """``out[r, m]`` is the coefficient of z^(m + 1) in ψ^(r + 1), where ψ = E exp(z × steps) − 1."""
+    for m in range(order):
+        out[0, m] = moments[m]
+    for r in range(1, order):
+        for m in range(r, order):
+            total = 0.0
+            for k in range(r - 1, m):
+                total += out[r - 1, k] * moments[m - 1 - k]
+            out[r, m] = total
+
+
+@kernel
+def pooled_series(book: Layout) -> Array:
+    """log(1 + qψ) = qψ − q²ψ²/2 + ..., summed over each pool's members."""
+    series, powers = np.zeros((len(book.pool_cell), ORDER, ORDER)), np.zeros((ORDER, ORDER))
+    for group in range(len(book.pool)):
+        if book.pool[group] >= 0:
+            powers_of(book.moments[book.starts[group]], ORDER, powers)
+            for r in range(ORDER):
+                weight = book.counts[group] * (1 - 2 * (r % 2)) / (r + 1)
+                for m in range(r, ORDER):
+                    series[book.pool[group], r, m] += weight * powers[r, m]
+    return series
+
+
+@kernel
+def differences(below: Array, upper: Array, lower: Array) -> Array:
+    out = np.empty((len(upper), below.shape[1]))
+    for cell in range(len(out)):
+        high, low, row, sign = below[upper[cell]], below[max(lower[cell], 0)], out[cell], float(lower[cell] >= 0)
+        for node in range(len(row)):
+            row[node] = max(high[node] - sign * low[node], 0.0)
+    return out
+
+
+@summing_kernel
+def survey(p: Array) -> tuple[Array, Array]:
+    """Each cell's largest probability in the batch, and its mean variance."""
+    largest, variance = np.empty(len(p)), np.empty(len(p))
+    for cell in range(len(p)):
+        row = p[cell]
+        bits, most, total = row.view(np.int64), 0, 0.0
+        for lane in range(LANES):
+            most = max(most, bits[lane])  # Positive floats are ordered as their bits are, and integers vectorise.
+            total += row[lane] * (1 - row[lane])
+        largest[cell], variance[cell] = np.int64(most).view(np.float64), total / LANES
+    return largest, variance
+
+
+@kernel
+def weigh_cells(weights: Array, p: Array) -> Array:
+    """``weights.T @ p`` for three columns of weights."""
+    out = np.zeros(3 * LANES)
+    for cell in range(len(p)):
+        row, first, second, third = p[cell], weights[cell, 0], weights[cell, 1], weights[cell, 2]
+        for lane in range(LANES):
+            value = row[lane]
+            out[lane] += first * value
+            out[LANES + lane] += second * value
+            out[2 * LANES + lane] += third * value
+    return out.reshape(3, LANES)
+
+
+@kernel
+def mixed_moments(book: Layout, group: int, p: Array, out: Array) -> None:
+    """One obligor's E[steps^m] / m! at each point, as ``[m - 1, LANES]`` laid flat."""
+    for index in range(ORDER * LANES):
+        out[index] = 0
+    for band in range(book.starts[group], book.starts[group + 1]):
+        row, own = p[book.cell[band]], book.moments[band]
+        moments = (own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8], own[9])
+        for lane in range(LANES):
+            value = row[lane]
+            for m in range(ORDER):
+                out[m * LANES + lane] += value * moments[m]
+
+
+@kernel
+def _add_logarithm(a: Array, count: float, out: Array) -> None:
+    """Add the series of count × log(1 + Σ aₘzᵐ). Here dₘ is m times its coefficient of zᵐ."""
+    for i in range(LANES):
+        a1, a2, a3, a4, a5 = a[i], a[LANES + i], a[2 * LANES + i], a[3 * LANES + i], a[4 * LANES + i]
+        a6, a7, a8, a9, a10 = a[5 * LANES + i], a[6 * LANES + i], a[7 * LANES + i], a[8 * LANES + i], a[9 * LANES + i]
+        d1 = a1
+        d2 = 2 * a2 - d1 * a1
+        d3 = 3 * a3 - d1 * a2 - d2 * a1
+        d4 = 4 * a4 - d1 * a3 - d2 * a2 - d3 * a1
+        d5 = 5 * a5 - d1 * a4 - d2 * a3 - d3 * a2 - d4 * a1
+        d6 = 6 * a6 - d1 * a5 - d2 * a4 - d3 * a3 - d4 * a2 - d5 * a1
+        d7 = 7 * a7 - d1 * a6 - d2 * a5 - d3 * a4 - d4 * a3 - d5 * a2 - d6 * a1
+        d8 = 8 * a8 - d1 * a7 - d2 * a6 - d3 * a5 - d4 * a4 - d5 * a3 - d6 * a2 - d7 * a1
+        d9 = 9 * a9 - d1 * a8 - d2 * a7 - d3 * a6 - d4 * a5 - d5 * a4 - d6 * a3 - d7 * a2 - d8 * a1
+        d10 = 10 * a10 - d1 * a9 - d2 * a8 - d3 * a7 - d4 * a6 - d5 * a5 - d6 * a4 - d7 * a3 - d8 * a2 - d9 * a1
+        found = (d1, d2, d3, d4, d5, d6, d7, d8, d9, d10)
+        for m in range(ORDER):
+            out[m * LANES + i] += found[m] * (count / (m + 1))
+
+
+@kernel
+def cumulant_series(book: Layout, series: Array, p: Array) -> Array:
+    """Row c is the series of the log-transform of class c and all smaller ones, as ``[m - 1, LANES]`` laid flat."""
+    classes = len(book.class_starts) - 1
+    out, work = np.zeros((classes + 1, ORDER * LANES)), np.empty(ORDER * LANES)
+    for index in range(len(book.loose)):
+        mixed_moments(book, book.loose[index], p, work)
+        _add_logarithm(work, book.counts[book.loose[index]], out[book.loose_class[index]])
+    for pool in range(len(series)):
+        row, own, target = p[book.pool_cell[pool]], series[pool], out[book.pool_class[pool]]
+        for lane in range(LANES):
+            work[lane] = row[lane]
+        for r in range(1, ORDER):
+            for lane in range(LANES):
+                work[r * LANES + lane] = work[(r - 1) * LANES + lane] * work[lane]
+        for m in range(ORDER):
+            c, part = own[:, m], target[m * LANES :]
+            coefficients = (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8], c[9])
+            for lane in range(LANES):
+                total = part[lane]
+                for r in range(ORDER):
+                    total += coefficients[r] * work[r * LANES + lane]
+                part[lane] = total
+    for size_class in range(classes - 2, -1, -1):
+        for index in range(ORDER * LANES):
+            out[size_class, index] += out[size_class + 1, index]
+    return out
+
+
+@kernel
+def _start_spectrum(series: Array, first: int, period: int, out: Array) -> None:
+    """The transform of the small obligors."""
+    for f in range(BLOCK):
+        t = 2 * math.pi * (first + f) / period
+        for lane in range(LANES):
+            real = imaginary = 0.0
+            for m in range(ORDER - 2, -1, -2):
+                real = (real + series[(m + 1) * LANES + lane]) * -(t * t)
+                imaginary = imaginary * -(t * t) + series[m * LANES + lane]
+            out[f * _ROW + lane], out[f * _ROW + LANES + lane] = real, -t * imaginary
+    for f in range(BLOCK):
+        for lane in range(f * _ROW, f * _ROW + LANES):
+            real, angle = out[lane], out[LANES + lane]
+            size = math.exp(real) if real > -50 else 0.0
+            out[lane], out[LANES + lane] = (size * math.cos(angle), size * math.sin(angle)) if size else (0.0, 0.0)
+
+
+@kernel
+def band_transform(book: Layout, band: int, first: int, roots: Array, out: Array) -> None:
+    """ψ of one band at a block's frequencies, as real and imaginary parts in turn."""
+    period = len(roots)
+    for index in range(2 * BLOCK):
+        out[index] = 0
+    for entry in range(book.entry_starts[band], book.entry_starts[band + 1]):
+        probability, stride = book.probabilities[entry], book.steps[entry] % period
+        place = first * stride % period
+        for f in range(BLOCK):
+            out[2 * f] += probability * roots[place, 0]
+            out[2 * f + 1] += probability * roots[place, 1]
+            place += stride
+            place -= period if place >= period else 0
+
+
+@kernel
+def obligor_transform(book: Layout, group: int, p: Array, first: int, roots: Array, psi: Array, out: Array) -> None:
+    """1 + Σ probability × ψ over one obligor's bands."""
+    for f in range(BLOCK):
+        for lane in range(LANES):
+            out[f * _ROW + lane], out[f * _ROW + LANES + lane] = 1.0, 0.0
+    for band in range(book.starts[group], book.starts[group + 1]):
+        band_transform(book, band, first, roots, psi)
+        row = p[book.cell[band]]
+        for f in range(BLOCK):
+            real, imaginary, part = psi[2 * f], psi[2 * f + 1], out[f * _ROW :]
+            for lane in range(LANES):
+                value = row[lane]
+                part[lane] += value * real
+                part[LANES + lane] += value * imaginary
+
+
+@kernel
+def _multiply(out: Array, other: Array) -> None:
+    for f in range(BLOCK):
+        part, factor = out[f * _ROW :], other[f * _ROW :]
+        for lane in range(LANES):
+            a, b, c, d = part[lane], part[LANES + lane], factor[lane], factor[LANES + lane]
+            part[lane], part[LANES + lane] = a * c - b * d, a * d + b * c
+
+
+@kernel
+def _square(out: Array) -> None:
+    for f in range(BLOCK):
+        part = out[f * _ROW :]
+        for lane in range(LANES):
+            # Numbers too small to be normal floats are slow, and the transform is long dead by then.
+            a, b = part[lane], part[LANES + lane]
+            alive = 1.0 if abs(a) + abs(b) > 1e-30 else 0.0
+            part[lane], part[LANES + lane] = (a * a - b * b) * alive, 2 * a * b * alive
+
+
+@kernel
+def block_spectrum(
+    book: Layout, p: Array, series: Array, small: int, first: int, roots: Array, work: Array, out: Array
+) -> None:
+    """The book's transform at the block of frequencies from `first`, where the classes from `small` on are small."""
+    if small < len(series) - 1:
+        _start_spectrum(series[small], first, len(roots), out)
+    else:
+        for index in range(BLOCK * _ROW):
+            out[index] = 1.0 if index % _ROW < LANES else 0.0
+    own, psi = work[: BLOCK * _ROW], work[BLOCK * _ROW :]
+    for group in book.by_size[: book.class_starts[small]]:
+        band, count = book.starts[group], book.counts[group]
+        if count == 1 and book.starts[group + 1] == band + 1:
+            band_transform(book, band, first, roots, psi)
+            row = p[book.cell[band]]
+            for f in range(BLOCK):
+                real, imaginary, part = psi[2 * f], psi[2 * f + 1], out[f * _ROW :]
+                for lane in range(LANES):
+                    a, b, c, d = part[lane], part[LANES + lane], 1 + row[lane] * real, row[lane] * imaginary
+                    part[lane], part[LANES + lane] = a * c - b * d, a * d + b * c
+            continue
+        obligor_transform(book, group, p, first, roots, psi, own)
+        while count:
+            if count & 1:
+                _multiply(out, own)
+            count >>= 1
+            if count:
+                _square(own)
+
+
+@summing_kernel
+def is_dead(spectrum: Array, scales: Array) -> bool:
+    """Whether a block is negligible: at each point, its size times that point's scale is below 1."""
+    total = 0.0
+    for row in range(2 * BLOCK):
+        part = spectrum[row * LANES :]
+        for lane in range(LANES):
+            total += (part[lane] * scales[lane]) ** 2
+    return total < BLOCK
+
+
+@kernel
+def add_up(
+    book: Layout,
+    p: Array,
+    series: Array,
+    blocks: tuple[Array, Array],
+    roots: Array,
+    filters: Array,
+    scales: Array,
+    weights: Array,
+    slots: Array,
+    out: Array,
+) -> int:
+    """Add the weighted, filtered transforms into ``out[frequencies, slots]``; and say how many blocks it took.
+
+    `blocks` gives each block's first frequency and first small class, the least damped block first.
+    """
+    firsts, smalls = blocks
+    spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 2 * BLOCK)
+    for index in range(len(firsts)):
+        first = firsts[index]
+        block_spectrum(book, p, series, smalls[index], first, roots, work, spectrum)
+        for f in range(min(BLOCK, len(out) - first)):
+            row, part = out[first + f], spectrum[f * _ROW :]
+            for lane in range(LANES):
+                weight = weights[lane] * filters[first + f]
+                row[slots[lane]] += complex(weight * part[lane], weight * part[LANES + lane])
+        if is_dead(spectrum, scales):
+            return index + 1
+    return len(firsts)
