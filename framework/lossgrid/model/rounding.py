@@ -4,6 +4,7 @@ Splitting adds noise of mean zero to the total. Its effect is sized by adding st
 deviation, to the computed law: a figure then moves by more than the splitting had moved it.
 """
 
+import functools
 import math
 
 import attrs
@@ -26,8 +27,8 @@ class Rounding:
     variances: Array
     #: An outcome below this holds no split loss.
     smallest: float = -math.inf
-    #: The typical loss that is split, and so roughly the widest gap between true outcomes that the noise can hide.
-    spacing: float = math.inf
+    #: The loss of one default in each group that is split, and the sizes of those groups; None if they are not known.
+    amounts: tuple[Array, Array] | None = None
     #: What splitting may add to any expected excess besides, through the inner strikes of a CDO-squared.
     bias: float = 0.0
 
@@ -38,6 +39,7 @@ class Rounding:
         The bound lets the names with the most variance for their loss default first, so it holds under any model.
         """
         split = (variances > 0) & (counts > 0)
+        amounts = losses[split], counts[split]
         losses, variances = (counts * losses)[split], (counts * variances)[split]
         order = np.argsort(losses / variances)
         return cls(
@@ -45,7 +47,7 @@ class Rounding:
             totals=np.r_[0, np.cumsum(losses[order])],
             variances=np.r_[0, np.cumsum(variances[order])],
             smallest=smallest,
-            spacing=float(np.average(losses / counts[split], weights=variances)),
+            amounts=amounts,
         )
 
     @classmethod
@@ -82,7 +84,24 @@ class Rounding:
             beyond = quiet[1][quiet[0] > shift].sum() + noisy[1] @ special.ndtr(noisy[0] - shift)
             shift += step if beyond > 1 - level else -step
         # The true quantile is one of the true outcomes, which the noise blurs together.
-        return self.unit + min(1.5 * deviation, self.spacing) + 2 * deviation * abs(shift)
+        return self.unit + min(1.5 * deviation, self._spacing) + 2 * deviation * abs(shift)
+
+    @functools.cached_property
+    def _spacing(self) -> float:
+        """Roughly the widest gap between true outcomes: the losses' common period, times the share that keep to it.
+
+        Such a period shows as a peak in their transform, after its first fall.
+        """
+        if self.amounts is None:
+            return math.inf
+        (losses, counts), mesh = self.amounts, self.unit / 8
+        size = 2 ** min(max(math.ceil(math.log2(16 * np.quantile(losses, 0.9) / mesh + 1)), 6), 20)
+        shares = (
+            np.fft.rfft(np.bincount(np.rint(losses / mesh).astype(np.int64) % size, counts, size)).real / counts.sum()
+        )
+        rising = np.diff(shares) > 0
+        peaks = 1 + np.flatnonzero(rising[:-1] & ~rising[1:])
+        return float((shares[peaks] * size * mesh / peaks).max(initial=0))
 
     def probes(self, outcomes: Array) -> Array:
         """How far to move each outcome up and down, to see by a payoff's curvature what the noise does to it."""
