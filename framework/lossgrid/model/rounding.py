@@ -84,10 +84,10 @@ class Rounding:
             beyond = quiet[1][quiet[0] > shift].sum() + noisy[1] @ special.ndtr(noisy[0] - shift)
             shift += step if beyond > 1 - level else -step
         # The true quantile is one of the true outcomes, which the noise blurs together.
-        return self.unit + min(1.5 * deviation, self._spacing) + 2 * deviation * abs(shift)
+        return self.unit + min(1.5 * deviation, self.spacing) + 2 * deviation * abs(shift)
 
     @functools.cached_property
-    def _spacing(self) -> float:
+    def spacing(self) -> float:
         """Roughly the widest gap between true outcomes: the losses' common period, times the share that keep to it.
 
         Such a period shows as a peak in their transform, after its first fall.
