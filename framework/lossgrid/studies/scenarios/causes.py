@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
 from lossgrid.model.model import Model
 from lossgrid.numerics.conditional.assembly import branches, layout
 from lossgrid.portfolio.name import CURVE_KEYS
@@ -45,8 +46,11 @@ class Probe:
         for weight, structure in branches(self.model.structure):
             shared, blocks = layout(structure, names)
             v = np.random.default_rng(0).random((shared + (blocks is not None), 1, 1, _PROBED_STATES)) ** 2
-            q = np.broadcast_to(structure.conditional(u, list(v), names), (len(names), 1, _PROBED_STATES))
-            found.append(weight * q[:, 0])
+            try:
+                q = structure.conditional(u, list(v), names)
+            except LossgridError:
+                return np.empty((len(names), 0))  # A structure that only prices, such as base correlation.
+            found.append(weight * np.broadcast_to(q, (len(names), 1, _PROBED_STATES))[:, 0])
         return np.hstack(found)
 
     @functools.cached_property
@@ -122,9 +126,11 @@ class Comparison:
         )
 
     def _by_own_links(self) -> str | None:
-        names, before, after = self.whole.built.names, self._before.dependence, self._after.dependence
+        names = self.whole.built.names
         own = (names.link >= 0) | ~np.isnan(names.loadings)
-        if before.shape != after.shape or self.whole.model == self.without.model or not own.any():
+        if self.whole.model == self.without.model or not own.any():
+            return None
+        if (before := self._before.dependence).shape != (after := self._after.dependence).shape or not after.size:
             return None
         unmoved = own & np.isclose(before, after, rtol=1e-9, atol=0).all(axis=1)
         if (left := self._after.notionals[~unmoved].sum() / self._after.notionals.sum()) >= _LEFT:

@@ -100,16 +100,12 @@ class Review:
 
     def _of_implied_keys(self, index: int, whole: Deal) -> Iterator[str]:
         """A product that implies a key from its quote, such as an option's volatility, stays at that quote."""
-        measures = self.outcomes[index].measures
         for name, product in whole.products.items():
             key = (f"products.{name}", "upfront")
-            if (
-                product.quote is None
-                or name not in self.base.products
-                or not agree(measures[key], self.base_measures[key])
-            ):
+            if product.quote is None or product != self.base.products.get(name):
                 continue
-            if product.with_implied_keys(whole.built) != self.base.products[name].with_implied_keys(self.base.built):
+            unmoved = agree(self.outcomes[index].measures[key], self.base_measures[key])
+            if unmoved and product.with_implied_keys(whole.built) != product.with_implied_keys(self.base.built):
                 yield (
                     f"the change in the price of {name} is undone: a key of it is implied from its `quote` again. "
                     "Give that key, such as a volatility, in place of the quote."

@@ -27,6 +27,8 @@ PAYER = {
     "right": "payer",
 }
 OPTION = POOL | {"products": POOL["products"] | {"payer": PAYER | {"quote": {"upfront": "25bp"}}}}
+QUOTED = {"equity": POOL["products"]["junior"] | {"attachment": 0, "quote": {"upfront": "22%"}}}
+SURFACE = POOL | {"model": {"type": "base_correlation", "curves": "fit"}, "products": QUOTED}
 DOUBLED = {"portfolio.pd": 2}
 
 
@@ -49,6 +51,8 @@ def warnings_of(spec, scenario):
         (MATCHED, {"scale_grid": {"portfolio.spreads": [3, 1]}}, "portfolio.spreads", "index"),
         (POOL, {"set": {"portfolio.recovery": 0.2}}, "recovery is largely undone", "fitted to spreads"),
         (OPTION, {"scale": {"portfolio.spreads": 1.1}}, "price of payer is undone", "implied from its `quote`"),
+        (SURFACE, {"set": {"products.equity.quote.upfront": 0.5}}, "quote.upfront has no effect", "none of the"),
+        (SURFACE, {"set": {"portfolio.sector": "c"}, "scale": DOUBLED}, "sector has no effect", "does not read it"),
         (BOOK, {"shift": {"market.rate": "1%"}}, "market.rate has no effect", "none of the products and analyses"),
         (BOOK, {"shift": {"market.rate": "1%"}, "scale": DOUBLED}, "market.rate has no effect", "none of the"),
         (COUNT, {"scale": {"portfolio.lgd": 1.5} | DOUBLED}, "portfolio.lgd has no effect", "none of the"),
@@ -78,6 +82,7 @@ def test_the_warning_names_the_scenario_the_change_and_the_cause(spec, scenario,
         (BOOK, {"set": {"engine.type": "dft"}}),
         (ALL_OWN, {"scale": {"portfolio.correlation": 2}}),
         (MATCHED, {"scale": {"portfolio.spreads": 2, "portfolio.index.spreads": 2}}),
+        (SURFACE, {"shift": {"portfolio.spreads": "20bp", "model.correlation_shift": "5%"}}),
         (POOL, {"scale": {"portfolio.spreads": 2}, "shift": {"market.rate": "1bp"}}),
     ],
 )
