@@ -17,7 +17,7 @@ from lossgrid.market import Market, Schedule
 from lossgrid.model.distribution import Distribution
 from lossgrid.model.model import Model
 from lossgrid.pricing.price import Price
-from lossgrid.pricing.pricer import price_from_profile, price_product, price_products  # noqa: F401
+from lossgrid.pricing.pricer import price_from_profile, price_product
 from lossgrid.pricing.profile import Profile
 from lossgrid.pricing.quote import Quote
 from lossgrid.pricing.risk import Risk
@@ -61,7 +61,7 @@ class Product(Terms):
     def check(self, model: Model) -> None:
         """Refuse, without computing, a product that does not suit the model. One that has ended passes."""
         if not self.why_ended(model):
-            self.schedule(model.market)
+            model.check_tradable(float(self.schedule(model.market).times[-1]))
 
     def why_ended(self, model: Model) -> str | None:
         """Why nothing is left of it, such as "it matured on 2025-03-20"; None while it is alive.

@@ -161,7 +161,7 @@ class Explainer:
                     {name: each for name, each in self._products.items() if not prices[name].ended}, moved(0)
                 )
             ones = np.ones(len(start.names))
-            slopes = ByName(halfway).slopes([moved], _STEP * ones, ones, _TINY)
+            slopes = ByName(halfway).slopes([moved], moved, _STEP * ones, ones, _TINY)
             scale = np.outer([price.outstanding for price in halfway.prices.values()], start.names.counts)
             values[live], errors[live] = slopes.values[:, :, 0] * scale, slopes.errors[:, :, 0] * scale
         return Sensitivity(values, errors, [list(start.names.labels)])

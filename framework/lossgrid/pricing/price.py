@@ -10,7 +10,7 @@ from lossgrid.core.accuracy import Diagnostics
 from lossgrid.market.conventional import SpreadConverter
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, slots=False)
 class Price:
     """Figures per unit of outstanding notional, for the protection buyer. One that does not apply is None."""
 

@@ -1,6 +1,7 @@
 """From a product's profile to its price, and from many products to theirs."""
 
-import attrs
+from typing import Any
+
 import numpy as np
 
 from lossgrid.core import accuracy
@@ -87,7 +88,7 @@ def _batch(products: list[Contract], model: Model) -> list[Price]:
     for product, price in zip(products, prices, strict=True):
         quoted_so = product.quote is not None and product.quote.conventional_spread is not None
         completed.append(
-            attrs.evolve(
+            _amended(
                 price,
                 diagnostics=diagnostics,
                 units=product.figure_units,
@@ -112,7 +113,14 @@ def _ended_price(subject: str, product: Contract, model: Model, reason: str) -> 
         ended=reason,
         diagnostics=diagnostics,
     )
-    return attrs.evolve(price, **_in_currency(product, price))
+    return _amended(price, **_in_currency(product, price))
+
+
+def _amended(price: Price, **fields: Any) -> Price:
+    """As ``attrs.evolve``, at a fraction of its cost, which counts when a calibration prices thousands of times."""
+    other = object.__new__(type(price))
+    vars(other).update(vars(price), **fields)
+    return other
 
 
 def _in_currency(product: Contract, price: Price) -> dict:

@@ -9,7 +9,7 @@ import numpy as np
 from lossgrid import Array
 
 #: Denser near 0 and 1, where prices move fastest. At exactly 1 a price costs far more, so that is tried last.
-CORRELATIONS = np.minimum(np.sin(np.linspace(0, np.pi / 2, 25)) ** 2, 0.9999)
+CORRELATIONS = np.minimum(np.sin(np.linspace(0, np.pi / 2, 25)) ** 2, 0.9995)
 _PRECISION = 1e-10
 
 

@@ -1,47 +1,51 @@
 """A pool's expected base losses at one date under a Gaussian copula, at any strike and correlation."""
 
-import functools
 from collections.abc import Callable
-from typing import Any
 
-import attrs
 import numpy as np
 
 from lossgrid import Array, IndexPricer, Model
 from lossgrid_plugins.products._slices import gaussian
 
 HIGHEST_CORRELATION = 0.999
-# Losses are smooth in the angle whose sine is the loading, so a spline through a few laws gives all the others.
+# Losses are smooth in the angle whose sine is the loading, so a polynomial through the laws at a few
+# neighbouring angles gives all those between.
 _ANGLES = np.linspace(0, np.arcsin(np.sqrt(HIGHEST_CORRELATION)), 33)
+_NEIGHBOURS = np.arange(8)
+_LAGRANGE = np.linalg.inv(np.vander(_NEIGHBOURS - 3.5))
 _BISECTIONS = 42
 
 
-@attrs.frozen(eq=False)
 class BaseLosses:
-    """Strikes and losses are fractions of the live notional, so they are what settled defaults have left."""
+    """Strikes and losses are fractions of the live notional. Each law is computed when it is first needed."""
 
-    #: The possible losses, and their probabilities at each of the tabulated correlations.
-    losses: Array
-    pmfs: Array
-    #: The loss of one default, on average.
-    one_default: float
+    def __init__(self, model: Model, time: float) -> None:
+        self._model, self._time, pool = model, time, IndexPricer(model)
+        #: The possible losses.
+        self.losses = gaussian(model, 0.0).loss_distribution(time).losses / pool.live_notional
+        #: The loss of one default, on average.
+        self.one_default = float(pool.shares @ (model.names.notionals * model.names.lgds)) / pool.live_notional
+        self._pmfs, self._expected = np.zeros((2, len(_ANGLES), len(self.losses)))
+        self._known = np.zeros(len(_ANGLES), bool)
 
-    @classmethod
-    def of(cls, model: Model, time: float) -> "BaseLosses":
-        laws = [gaussian(model, each).loss_distribution(time) for each in np.sin(_ANGLES) ** 2]
-        pool = IndexPricer(model)
-        one_default = float(pool.shares @ (model.names.notionals * model.names.lgds)) / pool.live_notional
-        return cls(laws[0].losses / pool.live_notional, np.array([law.pmf for law in laws]), one_default)
+    @property
+    def is_riskless(self) -> bool:
+        return not self._model.curves.default_probability([self._time])[:, 0] @ self._model.names.lgds
 
     def pmf(self, correlation: float) -> Array:
-        return np.maximum(_weights(np.array([correlation]))[0] @ self.pmfs, 0)
+        rows, weights = self._near(np.array([correlation]))
+        return np.maximum(weights[0] @ self._pmfs[rows[0]], 0)
 
     def expected(self, strikes: Array, correlations: Array) -> Array:
-        """E min(loss, strike), for each strike at its own correlation."""
-        return np.einsum("sn,ns->s", _weights(correlations), self._tabulated(strikes))
+        """E min(loss, strike), for each strike at its own correlation. It is linear between the possible losses."""
+        rows, weights = self._near(correlations)
+        places = np.interp(strikes, self.losses, np.arange(len(self.losses)))[:, None]
+        below = np.minimum(places.astype(int), len(self.losses) - 2)
+        values = self._expected[rows, below] * (below + 1 - places) + self._expected[rows, below + 1] * (places - below)
+        return (weights * values).sum(axis=1)
 
     def mean(self, correlations: Array) -> Array:
-        return _weights(correlations) @ self._at_losses[:, -1]
+        return self.expected(np.ones(len(correlations)), correlations)
 
     def exceeding(self, strikes: Array, correlations: Array) -> Array:
         """The probability of a loss above each strike, averaged over one default so that it has no steps."""
@@ -50,28 +54,23 @@ class BaseLosses:
 
     def correlations(self, strikes: Array, expected: Array) -> Array:
         """Those that give these expected base losses, or the nearest end of the range."""
-        table = self._tabulated(strikes)
+        low, high = np.zeros(len(strikes)), np.full(len(strikes), HIGHEST_CORRELATION)
+        return rising_root(lambda correlations: expected - self.expected(strikes, correlations), low, high)
 
-        def excess(correlations: Array) -> Array:
-            return expected - np.einsum("sn,ns->s", _weights(correlations), table)
-
-        return rising_root(excess, np.zeros(len(strikes)), np.full(len(strikes), HIGHEST_CORRELATION))
-
-    def _tabulated(self, strikes: Array) -> Array:
-        """``[correlations, strikes]``. Expected base loss is linear between the possible losses."""
-        places = np.interp(strikes, self.losses, np.arange(len(self.losses)))
-        below = np.minimum(places.astype(int), len(self.losses) - 2)
-        return self._at_losses[:, below] * (below + 1 - places) + self._at_losses[:, below + 1] * (places - below)
-
-    @functools.cached_property
-    def _at_losses(self) -> Array:
-        return base_losses(self.losses, self.pmfs)
+    def _near(self, correlations: Array) -> tuple[Array, Array]:
+        """The rows of the laws around each correlation, and their weights in Lagrange's formula."""
+        places = np.arcsin(np.sqrt(np.minimum(correlations, HIGHEST_CORRELATION))) / _ANGLES[1]
+        first = np.minimum(np.maximum(places.astype(int) - 3, 0), len(_ANGLES) - len(_NEIGHBOURS))
+        rows = first[:, None] + _NEIGHBOURS
+        for row in () if self._known[rows].all() else np.unique(rows[~self._known[rows]]):
+            law = gaussian(self._model, float(np.sin(_ANGLES[row])) ** 2).loss_distribution(self._time)
+            self._pmfs[row], self._expected[row], self._known[row] = law.pmf, base_losses(self.losses, law.pmf), True
+        return rows, np.vander(places - first - 3.5, len(_NEIGHBOURS)) @ _LAGRANGE
 
 
 def base_losses(losses: Array, pmf: Array) -> Array:
     """E min(loss, strike), with each of the possible losses as the strike."""
-    beyond = np.cumsum(pmf[..., :0:-1], axis=-1)[..., ::-1]
-    return np.concatenate([np.zeros((*pmf.shape[:-1], 1)), np.cumsum(beyond * np.diff(losses), axis=-1)], axis=-1)
+    return np.append(0, np.cumsum(np.cumsum(pmf[:0:-1])[::-1] * np.diff(losses)))
 
 
 def rising_root(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
@@ -81,15 +80,3 @@ def rising_root(function: Callable[[Array], Array], low: Array, high: Array) -> 
         below = function(middle) < 0
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return (low + high) / 2
-
-
-def _weights(correlations: Array) -> Array:
-    """What each tabulated law counts for at these correlations, ``[correlations, laws]``."""
-    return _basis()(np.arcsin(np.sqrt(np.minimum(correlations, HIGHEST_CORRELATION))))
-
-
-@functools.cache
-def _basis() -> Any:
-    from scipy.interpolate import make_interp_spline
-
-    return make_interp_spline(_ANGLES, np.eye(len(_ANGLES)), k=7)

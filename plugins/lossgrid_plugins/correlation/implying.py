@@ -13,7 +13,7 @@ from lossgrid_plugins.products._overrides import overrides
 from lossgrid_plugins.products._slices import Request, Slice, gaussian, profiles
 from lossgrid_plugins.products.tranche import Tranche
 
-_FIRST_GUESS = 0.35
+_FIRST_GUESS, _STEP = 0.35, 0.005
 
 
 def live_tranches(products: Mapping[str, Product], model: Model) -> dict[str, Tranche]:
@@ -53,6 +53,20 @@ def base_correlations(model: Model, tranches: Mapping[str, Tranche]) -> dict[str
             if abs(curve.setdefault(round(tranche.detachment, 12), solved) - solved) > 1e-6:
                 warn(f"{name} and an earlier tranche imply different base correlations at one strike. Remove one.")
     return found
+
+
+def base_errors(model: Model, tranches: Mapping[str, Tranche], correlations: Mapping[str, float]) -> dict[str, float]:
+    """How far each may be off: the errors of the quoted prices up to its strike, over its base tranche's slope."""
+    errors, carried = {}, 0.0
+    for name, correlation in correlations.items():
+        base = attrs.evolve(tranches[name], attachment=0.0, quote=None)
+        step = _STEP if correlation < 0.5 else -_STEP
+        price, moved = (base.price(gaussian(model, correlation + each)) for each in (0, step))
+        # Two base tranches enter each quote, so an error counts again in the next.
+        own = price.errors()["upfront"] * base.detachment
+        slope = abs(moved.upfront - price.upfront) / _STEP * base.detachment
+        errors[name], carried = (own + carried) / max(slope, 1e-300), carried + 2 * own
+    return errors
 
 
 def curve_of(tranches: Mapping[str, Tranche], correlations: Mapping[str, float]) -> dict[str, Any]:

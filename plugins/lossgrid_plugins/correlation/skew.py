@@ -21,6 +21,9 @@ class Skew(Protocol):
     def at(self, maturity: When, strikes: Array) -> Array:
         """The base correlations at strikes of any shape, which are fractions of the original pool."""
 
+    def equivalent_strikes(self, maturity: When, strikes: Array) -> Array:
+        """The strikes at which the index's surface is read for these."""
+
 
 @attrs.frozen(eq=False)
 class Pool:
@@ -34,7 +37,7 @@ class Pool:
 
     def losses(self, maturity: When) -> BaseLosses:
         if (time := self.time(maturity)) not in self._losses:
-            self._losses[time] = BaseLosses.of(self.model, time)
+            self._losses[time] = BaseLosses(self.model, time)
         return self._losses[time]
 
     def left(self, strikes: Array) -> Array:
@@ -63,6 +66,9 @@ class IndexSkew:
         if (time := self.pool.time(maturity)) not in self._in_strike:
             self._in_strike[time] = self._interpolator(maturity)
         return self._in_strike[time](np.ravel(strikes)).reshape(np.shape(strikes))
+
+    def equivalent_strikes(self, maturity: When, strikes: Array) -> Array:
+        return strikes
 
     def curve(self, maturity: When) -> Curve:
         """The points at one maturity: at the strikes of the curves either side of it."""
@@ -96,7 +102,7 @@ class IndexSkew:
         table, left = self.pool.losses(maturity), self.pool.left(strikes)
         inside = (left > 0) & (left < table.losses[-1])
         prior = np.mean([table.pmf(each) for each in correlations], axis=0)
-        if not inside.any() or not prior[1:].any():
+        if not inside.any() or table.is_riskless:
             return linear
         # The pool's own expected loss is the base loss at its largest.
         knots = np.append(left[inside], table.losses[-1])
@@ -144,7 +150,7 @@ class MappedSkew:
         if self.rule == "none":
             return strikes
         own, other = self.pool.losses(maturity), self.index.pool.losses(maturity)
-        if not (own.pmfs[:, 1:].any() and other.pmfs[:, 1:].any()):
+        if own.is_riskless or other.is_riskless:
             raise LossgridError('a pool with no expected loss cannot be mapped. Use the mapping "none".')
         left, measure = self.pool.left(strikes), _MEASURES[self.rule]
 
@@ -173,3 +179,6 @@ class ShiftedSkew:
 
     def at(self, maturity: When, strikes: Array) -> Array:
         return np.clip(self.skew.at(maturity, strikes) + self.amounts, 0, 1)
+
+    def equivalent_strikes(self, maturity: When, strikes: Array) -> Array:
+        return self.skew.equivalent_strikes(maturity, strikes)

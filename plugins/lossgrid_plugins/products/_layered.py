@@ -32,7 +32,7 @@ class Layered(Product):
         check_strikes(self.attachment, self.detachment)
 
     def why_ended(self, model: Model) -> str | None:
-        wiped_out = not whole_slice(self).left(model)
+        wiped_out = model.portfolio.settled_count and not whole_slice(self).left(model)
         return super().why_ended(model) or ("settled defaults have wiped it out" if wiped_out else None)
 
     def schedule(self, market: Market) -> Any:

@@ -6,9 +6,10 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, IndexPricer, LossgridError, Model
+from lossgrid_plugins.products._grids import on_coarser_grid
 
 _NEGLIGIBLE = 1e-18
-# The most cells of the joint law of the number of defaults and the loss. Past it, losses go on a coarser grid.
+# The cells of the joint law of the number of defaults and the loss, if the exact grid would need far more.
 _MOST_CELLS = 2**18
 
 #: A payoff in each state, given the states' losses and surviving fractions.
@@ -44,7 +45,8 @@ def check_states(model: Model) -> None:
 def joint_states(model: Model, expiry: float) -> States:
     notional, size, lgd = IndexPricer(model).live_notional, int(model.names.counts.sum()), _common_loss(model)
     if lgd is None:
-        return _counts_and_losses(_on_affordable_grid(model), expiry, notional, size)
+        steps = max(_MOST_CELLS // size**2, 2)
+        return _counts_and_losses(on_coarser_grid(model, 8 * steps, steps), expiry, notional, size)
     # With one recovery the loss tells the defaulted notional. With one notional too, the count does, on no grid.
     law = model.loss_distribution(expiry) if np.ptp(model.names.notionals) else model.default_count(expiry)
     scale = 1 / (notional * lgd) if np.ptp(model.names.notionals) else 1 / size
@@ -67,17 +69,6 @@ def _counts_and_losses(model: Model, expiry: float, notional: float, size: int) 
         error=joint.diagnostics.error,
         grid_error=lambda payoff: joint.grid_error(lambda count, loss: payoff(loss / notional, 1 - count / size)),
     )
-
-
-def _on_affordable_grid(model: Model) -> Model:
-    """If the exact grid is too fine, a coarser one on which the commonest loss lies."""
-    names, size = model.names, int(model.names.counts.sum())
-    if model.portfolio.loss_unit or (size + 1) * len(model.loss_distribution(0).losses) <= 4 * _MOST_CELLS:
-        return model
-    amounts, kinds = np.unique(names.notionals * names.lgds, return_inverse=True)
-    common = amounts[np.argmax(np.bincount(kinds, names.counts) * amounts)]
-    unit = common / max(int(_MOST_CELLS / size**2), 2)
-    return model.replace(portfolio=model.portfolio.patched(loss_unit=float(unit)))
 
 
 def _common_loss(model: Model) -> float | None:

@@ -4,7 +4,7 @@ Under the spec's model a tranche is one slice. On base correlations, [A, D] is t
 copula at D's correlation, less [0, A] at A's.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -15,6 +15,8 @@ from lossgrid_plugins.products._effects import Layers, Total, layer_effects
 from lossgrid_plugins.structures import OneFactor
 
 Layer = tuple[float, float]
+#: A figure of some layers of a total at some times, ``[layers, any, times]``.
+Measure = Callable[[Model, Array, Layers, Total], Array]
 
 
 def gaussian(model: Model, correlation: float) -> Model:
@@ -54,17 +56,12 @@ class Slice:
 
     def terms(self, model: Model, correlations: tuple[float, float] | None) -> list[tuple[float, "Slice"]]:
         """Itself as a sum per unit of what is left: on the base correlations at its two ends, if there are any."""
-        if not (left := self.left(model)):
-            raise LossgridError("settled defaults have wiped this tranche out, so it has no profile.")
         if correlations is None:
             return [(1.0, self)]
-        strikes = (self.attachment, self.detachment)
+        strikes, left = (self.attachment, self.detachment), self.left(model)
         bases = [Slice(0.0, strike, self.amortize, each) for strike, each in zip(strikes, correlations, strict=True)]
-        return [
-            (sign * base.left(model) / left, base)
-            for sign, base in zip((-1, 1), bases, strict=True)
-            if base.left(model)
-        ]
+        amounts = [sign * base.left(model) for sign, base in zip((-1, 1), bases, strict=True)]
+        return [(amount / left, base) for amount, base in zip(amounts, bases, strict=True) if amount]
 
 
 @attrs.frozen(eq=False)
@@ -78,60 +75,73 @@ class Request:
 
 def profiles(model: Model, requests: Sequence[Request]) -> list[Profile]:
     """For each copula, one pass gives the losses of all slices at all dates, and one more their amortisation."""
-    sampled = []
+    lefts, sampled = [request.whole.left(model) for request in requests], []
+    if not all(lefts):
+        raise LossgridError("settled defaults have wiped this tranche out, so it has no profile.")
 
     def expected(own: Model, times: Array, layers: Layers, of: Total) -> Array:
         found = own.expected_layers(times, layers, of=of)
         sampled.append(found.sampled)
-        return np.stack([found.values.T, found.errors.T], axis=1)
+        return np.array((found.values, found.errors)).transpose(2, 0, 1)
 
-    found = []
-    for request, terms in zip(requests, _terms(model, requests, expected), strict=True):
-        whole = request.whole
-        profile = Profile(
-            loss=np.sum([weight * loss[0] for weight, loss, _ in terms], axis=0),
-            written_down=np.sum([weight * written_down[0] for weight, _, written_down in terms], axis=0),
-            error=np.sum([abs(weight) * written_down[1] for weight, _, written_down in terms], axis=0),
+    sums = _sums(model, requests, expected, with_errors=True)
+    return [
+        Profile(
+            loss=loss[0],
+            written_down=written_down[0],
+            error=written_down[1],
             sampled=any(sampled),
-            outstanding=round(whole.left(model) / (whole.detachment - whole.attachment), 13),
+            outstanding=round(left / (request.whole.detachment - request.whole.attachment), 13),
         )
-        found.append(profile)
-    return found
+        for request, left, (loss, written_down) in zip(requests, lefts, sums, strict=True)
+    ]
 
 
-def effects(model: Model, requests: Sequence[Request], jump: bool) -> Iterator[tuple[Array, Array]]:
+def effects(model: Model, requests: Sequence[Request], jump: bool) -> list[tuple[Array, Array]]:
     """The `layer_effects` on each tranche's loss and write-down, ``[rows, times]``."""
-    for terms in _terms(model, requests, lambda own, times, layers, of: layer_effects(own, jump, times, layers, of)):
-        yield (
-            np.sum([weight * loss for weight, loss, _ in terms], axis=0),
-            np.sum([weight * written_down for weight, _, written_down in terms], axis=0),
-        )
+    return _sums(model, requests, lambda own, times, layers, of: layer_effects(own, jump, times, layers, of))
 
 
-def _terms(
-    model: Model, requests: Sequence[Request], measure: Callable[[Model, Array, Layers, Total], Array]
-) -> list[list[tuple[float, Array, Array]]]:
-    """Each request's (weight, loss, write-down) for each of its slices. `measure` gives ``[layers, ..., times]``."""
+def _sums(
+    model: Model, requests: Sequence[Request], measure: Measure, with_errors: bool = False
+) -> list[tuple[Array, Array]]:
+    """A measure of each request's loss and write-down. `with_errors`, its second row adds up whatever the sign."""
     passes: dict[float | None, list[tuple[int, float, Slice]]] = {}
     for place, request in enumerate(requests):
         for weight, each in request.whole.terms(model, request.correlations):
             passes.setdefault(each.correlation, []).append((place, weight, each))
-    found: list[list[tuple[float, Array, Array]]] = [[] for _ in requests]
+    found: dict[int, tuple[Array, Array]] = {}
     for correlation, members in passes.items():
         own = model if correlation is None else gaussian(model, correlation)
-        schedules = {id(times): times for place, _, _ in members for times in [requests[place].times]}
-        shared = len(schedules) == 1
-        times = requests[members[0][0]].times if shared else np.unique(np.concatenate(list(schedules.values())))
-        slices = {each: index for index, each in enumerate(dict.fromkeys(each for _, _, each in members))}
-        loss_layers, recovery_layers = zip(*(each.layers(model) for each in slices), strict=True)
-        loss = measure(own, times, loss_layers, "loss")
-        written_down, reach = loss.copy(), _largest_recovery(model)
-        if amortized := [at for each, at in slices.items() if each.amortize and recovery_layers[at][0] < reach]:
-            written_down[amortized] += measure(own, times, [recovery_layers[at] for at in amortized], "recovery")
-        for place, weight, each in members:
-            columns = slice(None) if shared else np.searchsorted(times, requests[place].times)
-            found[place].append((weight, loss[slices[each]][..., columns], written_down[slices[each]][..., columns]))
-    return found
+        parts = _one_pass(own, [each for _, _, each in members], [requests[at].times for at, _, _ in members], measure)
+        for (place, weight, _), (loss, written_down) in zip(members, parts, strict=True):
+            if weight != 1:
+                scale = np.array([[weight], [abs(weight)]]) if with_errors else weight
+                loss, written_down = scale * loss, scale * written_down
+            if place in found:
+                loss, written_down = loss + found[place][0], written_down + found[place][1]
+            found[place] = loss, written_down
+    return [found[place] for place in range(len(requests))]
+
+
+def _one_pass(
+    model: Model, slices: Sequence[Slice], times: Sequence[Array], measure: Measure
+) -> list[tuple[Array, Array]]:
+    """The measure of each slice's loss and write-down at its own times. Equal slices are measured once."""
+    shared = all(each is times[0] for each in times)
+    grid = times[0] if shared else np.unique(np.concatenate(times))
+    distinct: dict[Slice, int] = {}
+    rows = [distinct.setdefault(each, len(distinct)) for each in slices]
+    loss_layers, recovery_layers = zip(*(each.layers(model) for each in distinct), strict=True)
+    loss = written_down = measure(model, grid, loss_layers, "loss")
+    reach = _largest_recovery(model)
+    if amortized := [row for each, row in distinct.items() if each.amortize and recovery_layers[row][0] < reach]:
+        written_down = loss.copy()
+        written_down[amortized] += measure(model, grid, [recovery_layers[row] for row in amortized], "recovery")
+    if shared:
+        return [(loss[row], written_down[row]) for row in rows]
+    columns = [np.searchsorted(grid, each) for each in times]
+    return [(loss[row][:, own], written_down[row][:, own]) for row, own in zip(rows, columns, strict=True)]
 
 
 def _largest_recovery(model: Model) -> float:
@@ -139,7 +149,7 @@ def _largest_recovery(model: Model) -> float:
     names = model.names
     if names.has_beta_losses:
         return np.inf
-    least = np.where(
-        names.law >= 0, np.array([*(np.min(law.support()) for law in names.laws), 0])[names.law], names.lgds
-    )
+    least = names.lgds
+    if names.laws:
+        least = np.where(names.law >= 0, np.array([np.min(law.support()) for law in names.laws])[names.law], least)
     return float((names.counts * names.notionals) @ (1 - least))

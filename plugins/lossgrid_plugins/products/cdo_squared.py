@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from lossgrid import Array, Distribution, LossgridError, Model, Number, Product, Profile, Terms, When, parameter
+from lossgrid import Array, Distribution, LossgridError, Model, Number, Product, Profile, Terms, When, inside, parameter
 from lossgrid_plugins.products._effects import Moves, layer_effects
 from lossgrid_plugins.products._strikes import check_strikes
 
@@ -48,10 +48,8 @@ class CDOSquared(Product):
             raise LossgridError("a CDO-squared takes no settled defaults. Remove them, and lower the inner strikes.")
         names, pools = model.names, []
         for index, inner in enumerate(self.tranches):
-            try:
+            with inside(f"tranches.{index}.group"):
                 rows = names.members(inner.group)
-            except LossgridError as error:
-                raise error.under(f"tranches.{index}.group") from None
             notional = float((names.counts[rows] * names.notionals[rows]).sum())
             pools.append((inner.group, inner.attachment * notional, inner.detachment * notional))
         if not (width := sum(high - low for _, low, high in pools)):

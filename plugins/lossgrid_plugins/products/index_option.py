@@ -20,6 +20,7 @@ from lossgrid import (
     Product,
     Profile,
     When,
+    inside,
     parameter,
     report,
     warn,
@@ -248,10 +249,8 @@ class IndexOption(Product):
         return float(amounts @ names.lgds), float(amounts.sum())
 
     def _forward_schedule(self, model: Model) -> Any:
-        try:
+        with inside("expiry"):
             schedule = model.market.schedule(self.maturity, self.frequency, self.time_steps, start=self.expiry)
-        except LossgridError as error:
-            raise error.under("expiry") from None
         if not schedule.start and not isinstance(self.expiry, datetime.date):
             raise LossgridError(f"{self.expiry} is today. Give a later expiry, or today's date.", "expiry")
         return schedule

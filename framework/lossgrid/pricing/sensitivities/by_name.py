@@ -27,10 +27,11 @@ class ByName:
 
     repricer: Repricer
 
-    def slopes(self, moves: Sequence[Move], steps: Array, smallness: Array, tiny: float) -> Sensitivity:
+    def slopes(self, moves: Sequence[Move], together: Move, steps: Array, smallness: Array, tiny: float) -> Sensitivity:
         """The derivatives when one name alone follows each move of the curves, ``[products, rows, moves]``.
 
-        Short cuts see a move of size `tiny`. Repricing takes each row's own step and smallness, as in `Repricer.slope`.
+        `together` is all the moves at once. Short cuts see a move of size `tiny`. Repricing takes each row's own
+        step and smallness, as in `Repricer.slope`.
         """
         model, moves = self.repricer.model, [functools.cache(move) for move in moves]
         with quietly():
@@ -42,7 +43,7 @@ class ByName:
         values[:, model.curves.rates[:, 0] == 0] = np.nan
         values[:, shifts == 0] = 0
         errors = noise[:, None, None] * shifts + _NONLINEARITY * np.abs(values)
-        errors += self._grid_errors(values, shifts, moves, float(steps.min()))
+        errors += self._grid_errors(values, shifts, together, float(steps.min()))
         for row, place in np.argwhere(np.isnan(values).any(axis=0)):
             missing = np.isnan(values[:, row, place])
             alone = functools.partial(_row_alone, model, moves[place], row)
@@ -91,15 +92,15 @@ class ByName:
         # Fitting an unmoved quote again may change its last digits.
         return np.where(shifts > 1e-9 * shifts.max() + 1e-15, shifts, 0)
 
-    def _grid_errors(self, values: Array, shifts: Array, moves: Sequence[Move], step: float) -> Array | float:
-        """The change of each price's grid error when all names move, shared among them."""
+    def _grid_errors(self, values: Array, shifts: Array, together: Move, step: float) -> Array | float:
+        """The change of each price's grid error when all names move, shared out by their effects and their moves."""
         repricer, counts = self.repricer, self.repricer.model.names.counts
         if not (repricer.base.bias > 1e-12).any():
             return 0.0
-        wholes = np.transpose([np.abs(repricer.under(move(step)).bias - repricer.base.bias) for move in moves]) / step
+        wholes = np.abs(repricer.under(together(step)).bias - repricer.base.bias) / step
         sizes = np.abs(np.nan_to_num(values))
-        by_effect = sizes / np.maximum(np.einsum("prm,r->pm", sizes, counts), 1e-300)[:, None]
-        return 2 * wholes[:, None] * (by_effect + shifts / np.maximum(counts @ shifts, 1e-300))
+        by_effect = sizes / np.maximum(np.einsum("prm,r->p", sizes, counts), 1e-300)[:, None, None]
+        return 2 * wholes[:, None, None] * (by_effect + shifts / max((counts @ shifts).sum(), 1e-300))
 
     def _is_priced_on_grid(self, name: str) -> bool:
         """Whether its price is that of its profile, rather than of exact legs or a formula of its own."""

@@ -53,8 +53,11 @@ class Measures:
 
     @functools.cached_property
     def spread_gamma(self) -> Sensitivity:
-        step = _GAMMA_STRETCH * float(self._moves.steps.min())
-        return self._on_own_curves.curvature(self._moves.widened, step) * BASIS_POINT**2
+        step = float(self._moves.steps.min())
+        return (
+            self._on_own_curves.curvature(self._moves.widened, _GAMMA_STRETCH * step, step / ORDINARY_STEP)
+            * BASIS_POINT**2
+        )
 
     @functools.cached_property
     def index_delta(self) -> Sensitivity:
@@ -134,7 +137,10 @@ class Measures:
 
     def _by_name(self, moves: Sequence[Move]) -> Sensitivity:
         steps = self._moves.steps
-        return ByName(self._on_own_curves).slopes(moves, steps, steps / ORDINARY_STEP, _CURVE_STEP) * BASIS_POINT
+        return (
+            ByName(self._on_own_curves).slopes(moves, self._moves.widened, steps, steps / ORDINARY_STEP, _CURVE_STEP)
+            * BASIS_POINT
+        )
 
     def _along(self, repricer: Repricer, move: Move) -> Sensitivity:
         """All names move, so the step must suit the narrowest spread."""

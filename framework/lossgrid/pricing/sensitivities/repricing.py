@@ -25,6 +25,20 @@ _FINEST_TOLERANCE = 1e-12
 Move = Callable[[float], Model]
 
 
+@attrs.frozen
+class _Rule:
+    """Weights on prices at 0, 1, 2... steps: one-sided, as a spread or a parameter may sit at the end of its range."""
+
+    order: int
+    weights: tuple[float, ...]
+    #: A rule of first order in the step. The distance to it bounds the error of `weights`, which are of second.
+    rougher: tuple[float, ...]
+
+
+_SLOPE = _Rule(1, (-1.5, 2, -0.5), (-1, 1, 0))
+_CURVATURE = _Rule(2, (2, -5, 4, -1), (1, -2, 1, 0))
+
+
 @attrs.frozen(eq=False)
 class Valuation:
     """Upfronts, with their errors in two parts."""
@@ -90,33 +104,29 @@ class Repricer:
 
     def slope(self, move: Move, step: float, smallness: float = 1.0) -> Sensitivity:
         """The derivative along a move. `smallness` is how much shorter the step is than an ordinary one."""
+        return self._along(move, step, smallness, _SLOPE)
+
+    def curvature(self, move: Move, step: float, smallness: float) -> Sensitivity:
+        """The second derivative along a move, which magnifies noise far more than the first."""
+        return self._along(move, step, smallness**2 / 100, _CURVATURE)
+
+    def slope_of(self, valued: Callable[[float], Valuation], step: float) -> Sensitivity:
+        """The derivative of any valuation that starts from the base case."""
+        return self._difference(valued, step, _SLOPE)
+
+    def _along(self, move: Move, step: float, smallness: float, rule: _Rule) -> Sensitivity:
         if smallness > 0.1 or self._sampled:
-            return self.slope_of(lambda amount: self.under(move(amount)), step)
+            return self._difference(lambda amount: self.under(move(amount)), step, rule)
         # A short step magnifies the noise of integration, so the tolerance falls with it.
         tolerance = max(self.model.engine.tolerance * 10 ** np.ceil(np.log10(smallness)), _FINEST_TOLERANCE)
         engine = attrs.evolve(self.model.engine, tolerance=tolerance)
         if tolerance not in self._tighter:
             with quietly():
                 self._tighter[tolerance] = Repricer.of(self.products, self.model.replace(engine=engine))
-        return self._tighter[tolerance].slope(lambda amount: move(amount).replace(engine=engine), step)
+        return self._tighter[tolerance]._along(lambda amount: move(amount).replace(engine=engine), step, 1.0, rule)
 
-    def slope_of(self, valued: Callable[[float], Valuation], step: float) -> Sensitivity:
-        """A derivative of second order from one side, as a spread or a parameter may sit at the end of its range."""
-        return self._difference(valued, step, (-1.5, 2, -0.5), (-1, 1, 0), power=1)
-
-    def curvature(self, move: Move, step: float) -> Sensitivity:
-        """The second derivative along a move, likewise from one side."""
-        return self._difference(lambda amount: self.under(move(amount)), step, (2, -5, 4, -1), (1, -2, 1, 0), power=2)
-
-    def _difference(
-        self,
-        valued: Callable[[float], Valuation],
-        step: float,
-        weights: tuple[float, ...],
-        rougher: tuple[float, ...],
-        power: int,
-    ) -> Sensitivity:
-        """The distance to the `rougher` rule, which is of first order, bounds the error from the step's length."""
+    def _difference(self, valued: Callable[[float], Valuation], step: float, rule: _Rule) -> Sensitivity:
+        weights = rule.weights
         if self._sampled:
             accuracy.warn("Sensitivities found by repricing carry the noise of sampling. Compare two engine.seed.")
             step *= _SAMPLED_STRETCH
@@ -124,10 +134,12 @@ class Repricer:
         changes = np.array([point.upfronts - self.base.upfronts for point in points])
         noise, bias = np.array([point.noise for point in points]), np.array([point.bias for point in points])
         values = np.dot(weights, changes)
-        errors = np.abs(values - np.dot(rougher, changes)) + np.abs(weights) @ noise + 2 * np.abs(np.dot(weights, bias))
+        errors = (
+            np.abs(values - np.dot(rule.rougher, changes)) + np.abs(weights) @ noise + 2 * np.abs(np.dot(weights, bias))
+        )
         # Round-off, and what the bootstrap leaves of each quote.
         errors += 1e-14 * np.abs(weights).sum() * (changes != 0).any(axis=0)
-        return Sensitivity(values, errors) * (1 / step**power)
+        return Sensitivity(values, errors) * (1 / step**rule.order)
 
     @property
     def _sampled(self) -> bool:

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Product, report
+from lossgrid_plugins.analyses.trades._sensitivity_tables import error_note
 from lossgrid_plugins.correlation.surface import arbitrage_tables, curves_plot
 
 
@@ -23,7 +24,10 @@ def tables(figures: Mapping[str, Any], products: Mapping[str, Product]) -> list[
     for place in range(1, max(map(len, compound.values()))):
         values = [roots[place] if place < len(roots) else None for roots in compound.values()]
         columns.append(report.Series(f"compound_{place + 1}", values, "percent", f"Root {place + 1}"))
-    found = [report.Table(columns=columns, draw=curves_plot(curves))]
+    missed = figures["base_error"]
+    columns.append(report.Series("base_error", [missed.get(each) for each in compound], "error", shown=False))
+    notes = [f"Largest error of a base correlation: {error_note(list(missed.values()), 'percent')}."] * bool(missed)
+    found = [report.Table(columns=columns, notes=notes, draw=curves_plot(curves))]
     deltas, errors = figures["index_delta"], figures["index_delta_error"]
     if deltas:
         columns = [

@@ -34,11 +34,19 @@ class ImpliedCorrelation(Analysis):
         tranches = implying.live_tranches(products, model)
         quoted = {name: each for name, each in tranches.items() if each.quote}
         figures: dict[str, Any] = {"compound": _compound(model, quoted), "base": dict.fromkeys(quoted)}
-        figures |= {"curves": {}, "prices": {}, "arbitrage": [], "index_delta": {}, "index_delta_error": {}}
+        figures |= {
+            "curves": {},
+            "prices": {},
+            "arbitrage": [],
+            "base_error": {},
+            "index_delta": {},
+            "index_delta_error": {},
+        }
         for maturity, own in implying.by_maturity(model, tranches).items():
             if base := implying.base_correlations(model, own):
                 figures["base"] |= base
                 figures["curves"][maturity] = curve = implying.curve_of(own, base)
+                figures["base_error"] |= implying.base_errors(model, own, base)
                 _add_figures_on_curve(figures, model, own, maturity, curve)
         for name in (name for name in tranches if name not in quoted and name not in figures["prices"]):
             warn(f"There is no base correlation curve at the maturity of {name}, so it has no price from one.")
@@ -50,8 +58,8 @@ class ImpliedCorrelation(Analysis):
         return _correlation_tables.tables(figures, products)
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
-        solved = {name: each for name, each in figures["base"].items() if each is not None}
-        return [report.Figure(f"base {name}", each, "percent") for name, each in solved.items()]
+        base, errors = figures["base"], figures["base_error"]
+        return [report.Figure(f"base {name}", base[name], "percent", error=error) for name, error in errors.items()]
 
 
 def _add_figures_on_curve(
