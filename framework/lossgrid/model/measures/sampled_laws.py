@@ -172,6 +172,7 @@ def _misses(request: Request, law: Distribution) -> list[_Miss]:
 def _started(request: Request) -> Sampling:
     """Samplers with fitted proposals, on a grid whose error leaves room for theirs."""
     levels, aim, branches = levels_of(request), request.engine.relative_aim, Branch.all_of(request)
+    sobol.check_room(REPLICATES * request.top)
     pilot = Pilot.of(branches, levels)
     if request.engine.has_own_tolerance:
         priorities = Priorities(other_tails=0.05, body=4)

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import fft
 
 from lossgrid.core.arrays import Array
-from lossgrid.numerics.quadrature import sobol
 from lossgrid.numerics.quadrature.integrand import HEAD, Integrals, Sums
 from lossgrid.numerics.quadrature.sobol import REPLICATES
 from lossgrid.numerics.sampling.branch import Branch
@@ -60,7 +59,6 @@ class Sampler:
 
     def extend(self, count: int) -> None:
         """Bring each replicate up to this many points, a power of two."""
-        sobol.check_room(REPLICATES * self._full.size)
         for points, jagged in self._points(self.used, count):
             self._add("smooth", self._full, points.take(~jagged))
             if self._blurred:
