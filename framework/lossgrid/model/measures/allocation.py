@@ -71,13 +71,15 @@ class Allocation:
     def payoffs(self) -> Payoffs:
         """Those of ES and of VaR. If the total is noisy, they come again with twice that noise added."""
         pmf, place, tail = self.law.pmf, self._place, 1 - self.level
-        steps, atom = np.arange(len(pmf)), max(float(pmf[place]), 1e-300)
+        atom = max(float(pmf[place]), 1e-300)
         # The part of the atom at VaR that belongs to the tail.
         part = min(max((tail - float(pmf[place + 1 :].sum())) / atom, 0), 1)
-        values = [((steps > place) + part * (steps == place)) / tail, (steps == place) / max(atom, _RAREST_ATOM)]
         blurs = [self.blur, math.hypot(self.blur, 2 * self._noise)][: 2 if self._noise else 1]
         return Payoffs(
-            values=np.array(values * len(blurs)),
+            place=place,
+            top=len(pmf) - 1,
+            at=np.tile([part / tail, 1 / max(atom, _RAREST_ATOM)], len(blurs)),
+            above=np.tile([1 / tail, 0], len(blurs)),
             blurs=np.repeat(blurs, 2),
             mean=self.law.mean / self.request.unit,
             deviation=max(self.law.std / self.request.unit, 1.0),

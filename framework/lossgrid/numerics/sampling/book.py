@@ -4,6 +4,7 @@ At a frequency t, an obligor whose loss is at most 1/t is *small*: the logarithm
 its cumulants, and the cumulants of any number of obligors simply add up. Only the *large* ones need their own factor.
 """
 
+import functools
 from typing import Any
 
 import attrs
@@ -18,6 +19,8 @@ from lossgrid.portfolio.rows import distinct_rows
 # Each class of size reaches this many times as far as the next smaller one.
 _CLASS_RATIO = 2**0.5
 _SMALLEST_POOL = 3
+#: The values of θ, for each step, that Chernoff's bound E exp(θ × total) is tried at.
+TILTS = 0.5 ** np.arange(-3.0, 26)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -80,6 +83,11 @@ class Book:
             intensities=sparse.csr_array((laws.data * counts[owner], places), shape=(present.sum(), bands.cell_count)),
             distinct_steps=np.flatnonzero(present) + steps.min(),
         )
+
+    @functools.cached_property
+    def growths(self) -> Array:
+        """exp(±θ × size) − 1, as ``[signs, tilts, sizes]``."""
+        return np.expm1(np.minimum(np.outer([1, -1], TILTS)[:, :, None] * self.distinct_steps, 200))
 
 
 def _pools(bands: BandTable, size_class: Array) -> tuple[Array, Array]:

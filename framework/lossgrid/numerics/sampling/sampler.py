@@ -86,7 +86,7 @@ class Sampler:
         """Over these points of each replicate: its total weight, and its sums ``[replicates, payoffs + 2, loans]``."""
         branch, shares = self.branch, self.branch.shares(payoffs, negligible, self.typical)
         rows = np.concatenate([cohort.loan_rows for cohort in branch.assembly.total.cohorts])
-        masses, sums = np.zeros(REPLICATES), np.zeros((REPLICATES, len(payoffs.values) + 2, branch.request.loan_count))
+        masses, sums = np.zeros(REPLICATES), np.zeros((REPLICATES, payoffs.count, branch.request.loan_count))
         for points, _ in self._points(start, stop):
             pieces = [points.take(points.slots == replicate) for replicate in range(REPLICATES)]
             for replicate, (mass, found) in enumerate(branch.mapper(3 * len(points))(shares, pieces)):

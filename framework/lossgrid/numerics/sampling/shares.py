@@ -19,29 +19,51 @@ from lossgrid.numerics.sampling.transform import BLUR_REACH
 
 @attrs.frozen(kw_only=True, eq=False)
 class Payoffs:
-    """Functions of the total. Two more always follow them: its distance from the mean in deviations, and 1."""
+    """Functions of the total that are 0 below one step, and constant above it. Everything is in steps.
 
-    #: ``[payoffs, top + 1]``. Each keeps its last value beyond the top, and is 0 below 0.
-    values: Array
-    #: The deviation of normal noise that each is averaged over. This and the rest are in steps.
+    Two more always follow them: the total's distance from its mean in deviations, and 1.
+    """
+
+    place: int
+    top: int
+    #: Each payoff's value at that step, and above it.
+    at: Array
+    above: Array
+    #: The deviation of normal noise that each is averaged over.
     blurs: Array
     mean: float
     deviation: float
 
-    def dense(self) -> Array:
-        """The blurred payoffs and the distance from the mean, at every step."""
-        margin, size = math.ceil(BLUR_REACH * self.blurs.max()), self.values.shape[1]
-        values, period = self.values.copy(), transform.period_for(size + 2 * margin)
-        for row in np.flatnonzero(self.blurs):
-            weights = transform.blur_filter(period, self.blurs[row])
-            spectrum = np.fft.rfft(self.on(np.arange(period) - margin)[row])[: len(weights)]
-            blurred = np.fft.irfft(spectrum * weights, period)[margin : margin + size]
-            # Round-off must not hide that a payoff is flat, which saves the engines much work.
-            values[row] = np.where(np.abs(blurred - values[row]) < 1e-10 * values[row].max(), values[row], blurred)
-        return np.vstack([values, (np.arange(size) - self.mean) / self.deviation])
+    @property
+    def count(self) -> int:
+        return len(self.at) + 2
 
-    def on(self, totals: Array) -> Array:
-        return self.values[:, np.clip(totals, 0, self.values.shape[1] - 1)] * (totals >= 0)
+    def dense(self) -> Array:
+        """All but the last payoff, at every step."""
+        steps, rows = np.arange(self.top + 1), []
+        for at, above, blur in zip(self.at, self.above, self.blurs, strict=True):
+            reach = math.ceil(BLUR_REACH * blur)
+            bell = np.exp(-((np.arange(-reach - 1, reach + 2) / (blur or 1e-9)) ** 2) / 2)
+            bell[[0, -1]] = 0
+            near = (at * bell + above * (np.cumsum(bell) - bell)) / bell.sum()
+            rows.append(near[np.clip(steps - self.place + reach + 1, 0, len(near) - 1)])
+        return np.vstack([*rows, (steps - self.mean) / self.deviation])
+
+    def spectra(self, low: int, period: int, origin: int) -> Array:
+        """Weights ``[payoffs, frequencies]`` that turn a law's transform into E f, by Parseval's identity.
+
+        The law lies on `period` steps from `low`, which hold `place`. Its transform counts steps from `origin`.
+        """
+        frequencies = np.arange(transform.frequency_count(period, self.blurs.min()))
+        at, turn, end = (
+            np.exp(2j * np.pi * (steps * frequencies % period) / period)
+            for steps in (self.place - origin, 1, low - origin)
+        )
+        above = np.r_[low + period - 1 - self.place, (at * turn - end)[1:] / (1 - turn[1:])]
+        filters = np.exp(-((2 * np.pi / period * np.outer(self.blurs, frequencies)) ** 2) / 2)
+        # Half the frequencies stand for all, so each counts twice, except 0 and the highest.
+        filters *= np.where(2 * frequencies % period, 2, 1) / period
+        return (np.outer(self.at, at) + np.outer(self.above, above)) * filters
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -57,7 +79,7 @@ class TransformShares:
         """The points' total weight, and the sums ``[payoffs + 2, loans]``."""
         from lossgrid.numerics.sampling import share_kernels as kernels
 
-        book, layout, count, mass = self.book, self.book.layout, len(self.payoffs.values) + 2, 0.0
+        book, layout, count, mass = self.book, self.book.layout, self.payoffs.count, 0.0
         hits = np.zeros((len(layout.steps), count))
         by_band = np.zeros((len(layout.cell), count, kernels.TERMS))
         by_pool = np.zeros((len(book.series), count, kernels.TERMS, kernels.TERMS))
@@ -80,21 +102,16 @@ class TransformShares:
     def _add_large(self, batch: transform.Batch, derivatives: Array, hits: Array) -> None:
         from lossgrid.numerics.sampling import share_kernels, transform_kernels
 
-        book, blurs = self.book, self.payoffs.blurs
+        book, payoffs, blurs = self.book, self.payoffs, self.payoffs.blurs
         # The window is where the total is likely, and the loss of a very safe name may lie beyond that.
-        low = max(batch.low + min(book.distinct_steps[0], 0), book.lowest) - math.ceil(BLUR_REACH * blurs.max())
-        high = min(batch.high + book.distinct_steps[-1], book.highest) + math.ceil(BLUR_REACH * blurs.max())
-        period = transform.period_for(int(high - low) + 1)
-        values = self.payoffs.on(book.anchor + np.minimum(np.arange(low, low + period), high))
-        if not np.ptp(values, axis=1).any():
-            derivatives[0, : len(values), 0] = values[:, :1] * batch.weights
+        margin = math.ceil(BLUR_REACH * blurs.max())
+        low = book.anchor + int(max(batch.low + min(book.distinct_steps[0], 0), book.lowest)) - margin
+        high = book.anchor + int(min(batch.high + book.distinct_steps[-1], book.highest)) + margin
+        if not low <= payoffs.place <= high:
+            derivatives[0, :-2, 0] = np.outer(payoffs.above * (payoffs.place < low), batch.weights)
             return
-        spectra = np.zeros((len(values), period // 2 + transform_kernels.BLOCK), complex)
-        for row, own in enumerate(np.fft.rfft(np.roll(values, low, axis=1))):
-            weights = transform.blur_filter(period, blurs[row])
-            # Parseval's sum over half the frequencies counts each twice, except 0 and the highest.
-            weights *= np.where(2 * np.arange(len(weights)) % period, 2, 1) / period
-            spectra[row, : len(weights)] = own[: len(weights)].conj() * weights
+        period = transform.period_for(high - low + 1)
+        spectra = np.pad(payoffs.spectra(low, period, book.anchor), ((0, 0), (0, transform_kernels.BLOCK)))
         # An obligor's transform, which is divided by, can be exactly 0 only at a few round probabilities.
         p = batch.p * (1 - 2.0**-30) if not blurs.min() else batch.p
         series, blocks = (

@@ -10,14 +10,13 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.numerics.quadrature.integrand import HEAD, MASS, MEAN, Sums
 from lossgrid.numerics.sampling.bands import nodes_at
-from lossgrid.numerics.sampling.book import Book
+from lossgrid.numerics.sampling.book import TILTS, Book
 from lossgrid.numerics.sampling.proposal import Points
 
 # An obligor is small at a frequency if their product is at most this. The series is then good to about 1e-9.
 _SMALL = 0.8
 # A normal law ends this many deviations out, and so does its transform.
 BLUR_REACH = 7.5
-_TILTS = 0.5 ** np.arange(-3, 27, 0.5)
 _ENGINES = frozenset(["dft"])
 
 
@@ -46,11 +45,8 @@ class Batch:
 
         largest, variances = kernels.survey(p)
         digits, steps = np.log(scales), book.distinct_steps
-        counts, growths = book.intensities @ largest, []
-        for sign in (1, -1):
-            table = np.expm1(np.minimum(sign * _TILTS[:, None] * steps, 200))
-            best = np.argmin((np.einsum("ts,s->t", table, counts) + digits.max()) / _TILTS)
-            growths.append((_TILTS[best], table[best]))
+        bounds = (np.einsum("dts,s->dt", book.growths, book.intensities @ largest) + digits.max()) / TILTS
+        growths = [(TILTS[best], table[best]) for best, table in zip(bounds.argmin(axis=1), book.growths, strict=True)]
         (up, rising), (down, falling) = growths
         columns = book.intensities.T @ np.column_stack([steps, rising, falling])
         means, above, below = kernels.weigh_cells(np.ascontiguousarray(columns), p)

@@ -63,7 +63,7 @@ def pooled_series(book: Layout) -> Array:
 def differences(below: Array, upper: Array, lower: Array) -> Array:
     out = np.empty((len(upper), below.shape[1]))
     for cell in range(len(out)):
-        high, low, row, sign = below[upper[cell]], below[max(lower[cell], 0)], out[cell], float(lower[cell] >= 0)
+        high, low, row, sign = below[upper[cell]], below[max(lower[cell], 0)], out[cell], 1.0 * (lower[cell] >= 0)
         for node in range(len(row)):
             row[node] = max(high[node] - sign * low[node], 0.0)
     return out
