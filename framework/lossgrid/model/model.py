@@ -20,7 +20,7 @@ from lossgrid.model import name_keys
 from lossgrid.model.distribution import Distribution, JointDistribution, checked_level
 from lossgrid.model.given import Given
 from lossgrid.model.loan_book import maturities_in_years
-from lossgrid.model.measures import contributions, default_times, large_pool, laws, layers
+from lossgrid.model.measures import comparison, contributions, default_times, large_pool, laws, layers
 from lossgrid.model.requests import Pools, Requests, check_time, rows_and_times
 from lossgrid.numerics.conditional.assembly import branches, layout
 from lossgrid.numerics.conditional.request import Request
@@ -107,11 +107,15 @@ class Model(Terms):
     ) -> contributions.Contributions:
         """Each row's share of the expected loss, the deviation, VaR and ES."""
         request = self._at(horizon, "loss", (), [level], migration)
-        found, loan = contributions.contributions(request, checked_level(level)), request.loan_of_row
-        gains, counts = request.loan_gains[loan], self.names.counts
-        shares = {key: (getattr(found, key)[loan] - gains) * counts for key in ("mean", "var", "es")}
-        law = _with_gains(found.distribution, request)
-        return attrs.evolve(found, std=found.std[loan] * counts, distribution=law, **shares)
+        loan, counts = request.loan_of_row, self.names.counts
+        found = contributions.contributions(request, checked_level(level)).by_row(loan, counts)
+        shares = {key: getattr(found, key) - request.loan_gains[loan] * counts for key in ("mean", "var", "es")}
+        return attrs.evolve(found, distribution=_with_gains(found.distribution, request), **shares)
+
+    def compare(self, other: "Model", horizon: When, level: float | str) -> comparison.Comparison:
+        """How the expected loss, VaR and ES change from this model to a similar one, and the errors of the changes."""
+        before, after = (each._at(horizon, "loss", (), [level]) for each in (self, other))
+        return comparison.compare(before, after, checked_level(level))
 
     def joint_default_probability(self, times: Mapping[str, When]) -> float:
         """The probability that each of these names defaults by its own time, whatever its maturity."""

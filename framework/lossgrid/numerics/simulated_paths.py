@@ -4,6 +4,8 @@ Balances and Beta losses are drawn from their continuous laws, so the simulation
 make those discrete.
 """
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 from scipy import special
@@ -12,13 +14,15 @@ from lossgrid.core.arrays import Array
 from lossgrid.interfaces.loss_law import checked_pmf
 from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
-from lossgrid.numerics.conditional.assembly import layout
+from lossgrid.numerics.conditional.assembly import branches, layout
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.quadrature.integrand import DEFAULTS, HEAD, MASS, MEAN
 from lossgrid.portfolio import beta_losses, grid
 from lossgrid.portfolio.loans import Loans
 from lossgrid.portfolio.obligors import Obligors
 from lossgrid.portfolio.rows import ragged
+
+_DRAWS_AT_A_TIME = 2**19
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -32,6 +36,15 @@ class Defaults:
     u: Array
     #: The factor that its loss law sees.
     state: Array
+
+
+def draw_in_parts(request: Request, paths: int, rng: np.random.Generator) -> Iterator[Defaults]:
+    """So many paths, shared at random among the structure's branches, in parts that fit the cache."""
+    options, most = branches(request.structure), max(1, _DRAWS_AT_A_TIME // int(request.loan_counts.sum()))
+    shares = np.array([weight for weight, _ in options])
+    for (_, structure), count in zip(options, rng.multinomial(paths, shares / shares.sum()), strict=True):
+        for done in range(0, count, most):
+            yield draw(request, structure, min(most, count - done), rng)
 
 
 def draw(request: Request, structure: FactorStructure, paths: int, rng: np.random.Generator) -> Defaults:
@@ -71,15 +84,14 @@ def tally(request: Request, defaults: Defaults, sums: Array, rng: np.random.Gene
     """Add these paths to `sums`, which has a row for each date: its head, and then the frequency of each total."""
     paths, weights = len(defaults.weights), defaults.weights
     draws = rng.random((2, len(defaults.path)))
-    times = np.broadcast_to(request.times, request.u.shape)
     for date, row in enumerate(sums):
-        hit = (defaults.time <= times[defaults.group, date]) & (request.u[defaults.group, date] > 0)
+        hit = _by_date(request, defaults, date)
         path, group = defaults.path[hit], defaults.group[hit]
         if request.of == "count":
             steps = np.ones(len(group)) if request.counted is None else request.counted[group].astype(float)
         else:
-            default, _, amounts = loan_losses(request, defaults, hit, date, draws[0], rng)
-            steps = in_steps(request, group, np.bincount(default, amounts, len(group)), draws[1, hit])
+            default, _, amounts = _loan_losses(request, defaults, hit, date, draws[0], rng)
+            steps = _in_steps(request, group, np.bincount(default, amounts, len(group)), draws[1, hit])
         total = np.zeros(paths) if request.pools else np.bincount(path, steps, paths)
         for rows, amounts in zip(request.members, request.slices, strict=True):
             inner = np.bincount(path, steps * np.isin(group, rows), paths).astype(np.int64)
@@ -93,14 +105,35 @@ def tally(request: Request, defaults: Defaults, sums: Array, rng: np.random.Gene
             np.add.at(row, HEAD + place[inside], weight[inside])
 
 
-def in_steps(request: Request, group: Array, amounts: Array, draws: Array) -> Array:
+def tally_by_loan(request: Request, defaults: Defaults, payoffs: Array, rng: np.random.Generator) -> Array:
+    """Sums over the paths of each group of loans' steps times each payoff of the total, ``[payoffs, groups]``.
+
+    It draws just what `tally` does, so the same seed gives the same paths.
+    """
+    draws, hit = rng.random((2, len(defaults.path))), _by_date(request, defaults, 0)
+    path, group = defaults.path[hit], defaults.group[hit]
+    default, loan, amounts = _loan_losses(request, defaults, hit, 0, draws[0], rng)
+    lost = np.bincount(default, amounts, len(group))
+    steps = _in_steps(request, group, lost, draws[1, hit])
+    totals = np.bincount(path, steps, len(defaults.weights)).astype(np.int64)
+    own = amounts * (steps / np.maximum(lost, 1e-300) * defaults.weights[path])[default]
+    return np.array([np.bincount(loan, own * payoff[totals[path[default]]], request.loan_count) for payoff in payoffs])
+
+
+def _by_date(request: Request, defaults: Defaults, date: int) -> Array:
+    """Which of the defaults have happened by this date."""
+    times = np.broadcast_to(request.times, request.u.shape)[defaults.group, date]
+    return (defaults.time <= times) & (request.u[defaults.group, date] > 0)
+
+
+def _in_steps(request: Request, group: Array, amounts: Array, draws: Array) -> Array:
     """Each default's amount, rounded up or down at random so that its mean is kept."""
     plain = request.grouped.part(request.of)[2]
     lower, share = grid.split(amounts, plain.unit)
     return np.minimum(lower + (draws < share), plain.largest[group]) + (plain.top + 1 if request.joint else 0)
 
 
-def loan_losses(
+def _loan_losses(
     request: Request, defaults: Defaults, hit: Array, date: int, draws: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """For each loan of the defaults that are `hit`: its default's place among them, its group, and its amount."""

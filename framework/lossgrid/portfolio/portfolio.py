@@ -73,6 +73,7 @@ class Portfolio(TableSource, Name):
     holdings: Holdings = attrs.field(init=False, eq=False, repr=False)
     #: Doubts about the file, which every result of this portfolio repeats.
     notes: tuple[str, ...] = attrs.field(init=False, eq=False, repr=False)
+    _patched: bool = attrs.field(init=False, default=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         Name.__attrs_post_init__(self)
@@ -134,10 +135,16 @@ class Portfolio(TableSource, Name):
         """A pool of some of these names, live or settled, each with the notional given, and matched to `index`."""
         return self.patched(holdings=self.holdings.selected(notionals), index=index, loss_unit=None)
 
+    def changed(self, add: Sequence[Name] = (), adjust: Sequence[Adjustment] = ()) -> "Portfolio":
+        """This portfolio with more names, and with more adjustments after its own."""
+        if self._patched:
+            raise LossgridError("a pool that was selected from a portfolio cannot be changed. Change that portfolio.")
+        return attrs.evolve(self, add=(*self.add, *add), adjust=(*self.adjust, *adjust))
+
     def patched(self, **fields: Any) -> "Portfolio":
         """A copy with fields such as `holdings` or `index` replaced unchecked, so that a bump reads no file again."""
         other = copy.copy(self)
-        for key, value in fields.items():
+        for key, value in {**fields, "_patched": True}.items():
             object.__setattr__(other, key, value)
         return other
 

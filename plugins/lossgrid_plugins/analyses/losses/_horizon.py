@@ -6,17 +6,15 @@ from typing import Any
 
 import attrs
 
-from lossgrid import Analysis, LossgridError, Model, Product, When, parameter, report
+from lossgrid import Analysis, LossgridError, Model, Product, When, inside, parameter, report
+from lossgrid_plugins.analyses.losses import _law_tables
 
 Figures = Mapping[str, Any]
-_HEADINGS = {"var": "VaR", "es": "ES"}
 
 
 def _years(model: Model, horizon: When) -> float:
-    try:
+    with inside("horizon"):
         return model.market.time(horizon)
-    except LossgridError as error:
-        raise error.under("horizon") from None
 
 
 @attrs.frozen(kw_only=True)
@@ -69,7 +67,7 @@ class AtHorizons(Analysis):
         columns = [report.Series("horizon", list(self.horizons), "time", "Horizon")]
         for same in zip(*rows, strict=True):
             key, heading, errors = same[0].key, same[0].heading, [each.error for each in same]
-            visible = any(each.error is None or each.error > 1e-4 * abs(each.value) for each in same)
+            visible = any(each.error is None or each.error > 1e-4 * abs(each.value or 0) for each in same)
             columns.append(report.Series(key, [each.value for each in same], "amount", heading))
             columns.append(report.Series(f"{key} error", errors, "amount", "±", visible and key not in ("mean", "std")))
         return [report.Table(name="by_horizon", title="each horizon", columns=columns)]
@@ -87,15 +85,4 @@ class AtHorizons(Analysis):
 
 
 def _measures(figures: Figures) -> list[report.Figure]:
-    """Each with its errors of integration and of the grid added up."""
-    moments = figures["moment_errors"]
-    found = [
-        report.Figure(key, figures[key], "amount", heading, error=moments[key] + moments[f"grid_{key}"])
-        for key, heading in (("mean", "Mean"), ("std", "Deviation"))
-    ]
-    for place, level in enumerate(figures["levels"]):
-        at = report.formatted(level, "level")
-        for key, heading in _HEADINGS.items():
-            error = figures[f"{key}_error"][place] + figures[f"grid_{key}_error"][place]
-            found.append(report.Figure(f"{key} {at}", figures[key][place], "amount", f"{heading} {at}", error=error))
-    return found
+    return [each for each in _law_tables.scenario_figures(figures) if not each.key.startswith("economic_capital")]

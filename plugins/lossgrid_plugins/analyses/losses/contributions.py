@@ -1,37 +1,38 @@
-"""Who carries the risk."""
+"""Who carries the risk, and what each loan earns on it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from lossgrid import Array, Model, Number, Product, parameter, report
-from lossgrid_plugins.analyses.losses import _contribution_tables
+from lossgrid_plugins.analyses.losses import _contribution_tables, _shares
 from lossgrid_plugins.analyses.losses._horizon import AtHorizon
-
-_MEASURES = ("es", "var", "std", "mean")
+from lossgrid_plugins.analyses.losses._margins import Margin, income
 
 
 @attrs.frozen(kw_only=True)
 class Contributions(AtHorizon):
-    """Shares of ES, VaR, the deviation and the expected loss, by name, sector and group. Each adds up."""
+    """Shares of ES, VaR, the deviation and the expected loss, by name, borrower, sector, group and tag.
+
+    Each adds up to its total. If the names have a `margin`, their returns on capital (RAROC) come too.
+    """
+
+    per_name_keys = Margin
 
     level: Number = parameter(0, 1, exclusive="both", doc="The confidence level of VaR and ES.")
 
+    def check(self, model: Model, products: Mapping[str, Product]) -> None:
+        super().check(model, products)
+        income(model, self.horizon)
+
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
-        found, names = model.contributions(self.horizon, self.level), model.names
-        shares = {measure: getattr(found, measure) for measure in _MEASURES}
-        figures: dict[str, Any] = {
-            "level": self.level,
-            "total": {key: values.sum() for key, values in shares.items()},
-        }
-        figures |= _labelled(names.labels, shares)
-        if names.sectors:
-            figures["by_sector"] = _summed(names.sectors, names.sector, shares)
-        if names.groups:
-            # A name in several groups counts once, under their joined names, so that the shares still add up.
-            figures["by_group"] = _summed([" + ".join(groups) for groups in names.groups], names.group, shares)
+        earned, years = income(model, self.horizon), model.market.time(self.horizon)
+        found = model.contributions(self.horizon, self.level)
+        figures = _shares.figures(found, model.names, self.level)
+        if earned is not None:
+            figures["returns"] = _shares.tree(model.names, lambda split: _returns(split, found, earned, years, figures))
         return figures
 
     def report_title(self) -> str:
@@ -41,16 +42,28 @@ class Contributions(AtHorizon):
         return _contribution_tables.contributions(figures)
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
-        level = report.formatted(self.level, "level")
+        level, errors = report.formatted(self.level, "level"), figures["errors"]["total"]
         headings = {"es": f"ES {level}", "var": f"VaR {level}", "std": "Deviation", "mean": "Mean"}
-        return [report.Figure(key, figures["total"][key], "amount", headings[key], key != "std") for key in _MEASURES]
+        found = [
+            report.Figure(key, figures["total"][key], "amount", heading, key != "std", errors[key])
+            for key, heading in headings.items()
+        ]
+        if total := figures.get("returns", {}).get("total"):
+            found.append(report.Figure("raroc", total["raroc"], "percent", "RAROC", error=total["raroc_error"]))
+        return found
 
 
-def _labelled(labels: Iterable[str], shares: Mapping[str, Array]) -> dict[str, dict[str, float]]:
-    return {measure: dict(zip(labels, values.tolist(), strict=False)) for measure, values in shares.items()}
-
-
-def _summed(labels: Sequence[str], index: Array, shares: Mapping[str, Array]) -> dict[str, dict[str, float]]:
-    if (index < 0).any():
-        labels, index = [*labels, "(none)"], np.where(index < 0, len(labels), index)
-    return _labelled(labels, {measure: np.bincount(index, values, len(labels)) for measure, values in shares.items()})
+def _returns(split: _shares.Split, found: Any, earned: Array, years: float, figures: Any) -> dict[str, Array]:
+    """Capital is the share of ES less the expected loss. A return on capital that may be 0 is undefined."""
+    errors = figures["errors"]
+    for key in split.path:
+        errors = errors[key]
+    es_error, mean_error = (
+        np.array(list(errors[key].values()) if isinstance(errors[key], dict) else [errors[key]])
+        for key in ("es", "mean")
+    )
+    capital, profit, doubt = split.sums(found.es - found.mean), split.sums(earned - found.mean), es_error + mean_error
+    least = np.where(capital > doubt, capital - doubt, np.nan)
+    raroc = profit / (least + doubt) / max(years, 1e-300)
+    error = (np.abs(raroc) * doubt + mean_error / max(years, 1e-300)) / least
+    return {"income": split.sums(earned), "capital": capital, "raroc": raroc, "raroc_error": error}

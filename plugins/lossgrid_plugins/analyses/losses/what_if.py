@@ -1,0 +1,111 @@
+"""What a proposed loan or sale does to the portfolio's risk."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from lossgrid import Adjustment, LossgridError, Model, Name, Number, Product, inside, parameter, report
+from lossgrid_plugins.analyses.losses._horizon import AtHorizon
+from lossgrid_plugins.analyses.losses._margins import Margin, income
+
+_HEADINGS = {
+    "exposure": "Exposure",
+    "income": "Margin",
+    "mean": "Expected loss",
+    "var": "VaR",
+    "es": "ES",
+    "economic_capital": "VaR less expected loss",
+    "capital": "ES less expected loss",
+}
+
+
+@attrs.frozen(kw_only=True)
+class WhatIf(AtHorizon):
+    """The change in expected loss, VaR, ES and capital from new loans, sales or other changes to the names."""
+
+    per_name_keys = Margin
+
+    level: Number = parameter(0, 1, exclusive="both", doc="The confidence level of VaR and ES.")
+    add: Sequence[Name] = parameter(default=(), doc="Proposed loans. They take the portfolio's defaults.")
+    sell: Sequence[str] = parameter(default=(), doc="The names of loans to sell whole.")
+    adjust: Sequence[Adjustment] = parameter(default=(), doc="Other changes, written as under `portfolio.adjust`.")
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.add or self.sell or self.adjust):
+            raise LossgridError("it proposes nothing. Give add, sell or adjust.")
+
+    def check(self, model: Model, products: Mapping[str, Product]) -> None:
+        super().check(model, products)
+        income(self._proposed(model), self.horizon)
+
+    def _proposed(self, model: Model) -> Model:
+        with inside("sell"):
+            sales = [Adjustment(only={"name": self.sell}, scale={"notional": 0})] if self.sell else []
+            for label in set(self.sell) - set(model.names.labels):
+                model.names.row(label)  # Refuses it, with the nearest name.
+        return model.replace(portfolio=model.portfolio.changed(add=self.add, adjust=[*self.adjust, *sales]))
+
+    def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
+        proposed = self._proposed(model)
+        # The new loans join the present book too, with no notional, so that both books have the same factors.
+        idle = [attrs.evolve(each, notional=0) for each in self.add]
+        present = model.replace(portfolio=model.portfolio.changed(add=idle)) if idle else model
+        found = present.compare(proposed, self.horizon, self.level)
+        before, after = self._measures(present, found.before), self._measures(proposed, found.after)
+        change, errors = {key: after[key] - before[key] for key in before} | dict(found.changes), dict(found.errors)
+        for key, measure in (("economic_capital", "var"), ("capital", "es")):
+            change[key], errors[key] = change[measure] - change["mean"], errors[measure] + errors["mean"]
+        figures = {"level": self.level, "before": before, "after": after, "change": change}
+        figures["errors"] = {
+            "before": self._errors(found.before),
+            "after": self._errors(found.after),
+            "change": dict.fromkeys(change, 0.0) | errors,
+        }
+        if "income" in change:
+            years, least = model.market.time(self.horizon), abs(change["capital"]) - errors["capital"]
+            raroc = (change["income"] - change["mean"]) / change["capital"] / years if least > 0 else np.nan
+            error = (abs(raroc) * errors["capital"] + errors["mean"] / years) / least if least > 0 else np.nan
+            figures |= {"raroc": raroc, "raroc_error": error}
+        return figures
+
+    def _measures(self, model: Model, law: Any) -> dict[str, float]:
+        earned, var, es = income(model, self.horizon), law.var(self.level), law.es(self.level)
+        found = {"exposure": float(model.names.counts @ model.names.notionals)}
+        found |= {} if earned is None else {"income": float(earned.sum())}
+        return found | {
+            "mean": law.mean,
+            "var": var,
+            "es": es,
+            "economic_capital": var - law.mean,
+            "capital": es - law.mean,
+        }
+
+    def _errors(self, law: Any) -> dict[str, float]:
+        parts = law.errors(self.level) | law.moment_errors()
+        mean, var, es = (parts[key] + parts[f"grid_{key}"] for key in ("mean", "var", "es"))
+        return {"mean": mean, "var": var, "es": es, "economic_capital": var + mean, "capital": es + mean}
+
+    def report_title(self) -> str:
+        return f"{self.by_horizon('effect of the proposal')}, at {report.formatted(self.level, 'level')}"
+
+    def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
+        keys, _ = list(figures["change"]), figures["level"]  # The title states the level.
+        columns = [report.Series("measure", keys, "text", "Measure", spelt=[_HEADINGS[key] for key in keys])]
+        for part in ("before", "after", "change"):
+            errors = [figures["errors"][part].get(key, 0.0) for key in keys]
+            columns.append(report.Series(part, [figures[part][key] for key in keys], "amount", part.capitalize()))
+            columns.append(report.Series(f"{part}_error", errors, "amount", "±", part != "after", attached=True))
+        notes = ["The two books share most of their error, so a change is known far better than either side of it."]
+        if "raroc" in figures:
+            raroc, error = (report.formatted(figures[key], "percent") for key in ("raroc", "raroc_error"))
+            notes.append(f"On the capital that it adds or frees, the proposal's RAROC is {raroc} ± {error}.")
+        return [report.Table(columns=columns, notes=notes)]
+
+    def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
+        errors = figures["errors"]["change"]
+        return [
+            report.Figure(f"change in {key}", value, "amount", f"Change in {_HEADINGS[key]}", key == "es", errors[key])
+            for key, value in figures["change"].items()
+        ]
