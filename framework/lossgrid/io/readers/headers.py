@@ -1,6 +1,7 @@
 """Headers as people write them: any case and spacing, perhaps with a unit."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from lossgrid.io.readers.cells import text_of
@@ -16,7 +17,9 @@ _LONGEST = 200
 
 
 def folded(header: str) -> str:
-    return " ".join(text_of(header[:_LONGEST]).casefold().replace("_", " ").split())
+    """A header in plain lower case. Full-width letters and brackets become ordinary ones."""
+    plain = unicodedata.normalize("NFKC", text_of(header[:_LONGEST]))
+    return " ".join(plain.casefold().replace("_", " ").split())
 
 
 def name_and_unit(header: str) -> tuple[str, str | None]:

@@ -41,7 +41,7 @@ def read_numbers(cells: Array, column: Column, unit: str | None, mark: str | Non
 
 def _doubts_of_unit(bare: Array, column: Column, written_unit: str | None) -> Iterator[tuple[Array, Cause]]:
     """The numbers without a unit that may not be the decimals which they would be taken for."""
-    key, domain = _units_key(column.key), column.domain
+    key, domain = units_key(column.key), column.domain
     if written_unit:
         text = (
             f"has no unit, but other cells are in {written_unit}. Say what it is with "
@@ -75,7 +75,7 @@ def _out_of_domain(values: Array, column: Column, unit: str | None) -> Iterator[
         yield filled & (values != np.floor(values)), _NOT_WHOLE
 
 
-def _units_key(key: str) -> str:
+def units_key(key: str) -> str:
     """The key to suggest for `units`: one for all the tenors of a curve."""
     head, _, tail = key.partition(".")
     return head if not tail or tail[0].isdigit() else f'"{key}"'

@@ -36,6 +36,11 @@ class Numeral(NamedTuple):
     currency: str
 
     @property
+    def rough_value(self) -> float:
+        """The number without its unit, taking a point for the decimal mark if it can be one."""
+        return scaled(self.with_point or self.with_comma or "0", self.exponent)
+
+    @property
     def mark(self) -> str | None:
         """The decimal mark, if this number can be read with only one."""
         return "." if self.with_comma is None else "," if self.with_point is None else None

@@ -8,11 +8,13 @@ import attrs
 import numpy as np
 
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
-from lossgrid.core.parameters.values import FrozenDict, as_when
-from lossgrid.io.readers.cells import texts_of
-from lossgrid.io.readers.column import Column
+from lossgrid.core.parameters.values import FrozenDict, Stated, as_when
+from lossgrid.io.readers.cells import text_of, texts_of
+from lossgrid.io.readers.column import Column, is_amount
 from lossgrid.io.readers.grid import Body
 from lossgrid.io.readers.headers import header_tenor, header_time, is_value, name_and_unit, positions_of, stem
+from lossgrid.io.readers.numbers import units_key
+from lossgrid.io.readers.numerals import as_numeral
 from lossgrid.io.readers.tenors import tenor_in
 
 
@@ -100,7 +102,7 @@ class Selection:
         if not places:
             raise LossgridError(_missing(next(iter(wanted), "name"), body))
         return [
-            Found(column, places[key], self._unit(column, body.short_headers[places[key]]))
+            Found(column, places[key], self._unit(column, body, places[key]))
             for key, column in wanted.items()
             if key in places
         ]
@@ -163,11 +165,13 @@ class Selection:
             return member.key
         raise LossgridError(f"this is not a key that takes a unit. {suggestion(key, dict.fromkeys(keys))}")
 
-    def _unit(self, column: Column, header: str) -> str | None:
+    def _unit(self, column: Column, body: Body, position: int) -> str | None:
         if column.kind != "number":
             return None
         given = self.units.get(column.key) or self.units.get(column.key.partition(".")[0])
-        written = name_and_unit(header)[1]
+        written = name_and_unit(header := body.short_headers[position])[1]
+        if written and not body.headers[position].endswith(header):
+            return given or _unit_of_group(written, column, body, position)
         if written and given not in (None, written, "decimal"):
             message = f'this is "{given}", but the header {shown(header)} says {written}. Correct one of them.'
             raise LossgridError(message, f"units.{column.key}")
@@ -185,6 +189,21 @@ class Selection:
                     return []
                 by_tenor.setdefault(tenor, []).append(position)
         return [(family.member(tenor), _only(at, f"{family.key}.{tenor}", body)) for tenor, at in by_tenor.items()]
+
+
+def _unit_of_group(unit: str, column: Column, body: Body, position: int) -> str | None:
+    """The unit in a header above several columns may be meant for only some of them."""
+    if is_amount(column):
+        return None
+    cells = [cell for cell in body.column(position)[:1000].tolist() if not isinstance(cell, Stated)]
+    bare = [each for each in map(as_numeral, map(text_of, cells)) if each and not each.unit]
+    sizes = [abs(each.rough_value) for each in bare]
+    if 0 < max(sizes, default=0) < 1:
+        raise LossgridError(
+            f"{body.where}: the header {shown(body.headers[position])} says {unit}, but its numbers may be decimals. "
+            f'Set units = {{ {units_key(column.key)} = "{unit}" }} or "decimal".'
+        )
+    return unit
 
 
 def _lists_tenors(body: Body, position: int) -> bool:

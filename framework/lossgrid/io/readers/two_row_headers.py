@@ -36,9 +36,9 @@ def joined_headers(grid: Grid, upper: int) -> Headers | None:
     above, below = _two_rows(grid, upper)
     if any(is_value(text) and not (text.isdecimal() and len(text) <= 4 and at) for at, text in enumerate(above)):
         return None
-    if any(map(is_value, below)) and not _merged_down(grid, upper):
-        return None
-    if _is_title(above, below):
+    # Among rows of data that hold only words, a second row of headers could not be told apart.
+    ends_headers = not any(map(is_value, below)) and any(map(is_value, grid.texts(upper + 2)))
+    if _is_title(above, below) or not (ends_headers or _merged_down(grid, upper)):
         return None
     pairs = [_joined(top, bottom) for top, bottom in zip(_spread(grid, upper, above, below), below, strict=True)]
     return Headers([full for full, _ in pairs], [short for _, short in pairs], upper + 1)
@@ -95,6 +95,8 @@ def _joined(top: str, bottom: str) -> tuple[str, str]:
     if not top or not bottom or top == bottom:
         return top or bottom, top or bottom
     if _is_unit(bottom):
+        if _unit_of(top) and _unit_of(top) == _unit_of(bottom):
+            return top, top
         return f"{top} {bottom}", f"{top} {bottom}"
     unit = None if _unit_of(bottom) else _unit_of(top)
     return f"{top} {bottom}", f"{bottom} ({unit})" if unit else bottom

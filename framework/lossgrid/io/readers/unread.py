@@ -14,7 +14,7 @@ from lossgrid.io.readers.column import Column
 from lossgrid.io.readers.dates import date_readings
 from lossgrid.io.readers.grid import Body
 from lossgrid.io.readers.headers import folded, header_tenor, is_value, name_and_unit, stem
-from lossgrid.io.readers.numerals import as_numeral, scaled
+from lossgrid.io.readers.numerals import as_numeral
 from lossgrid.io.readers.records import Unread
 
 # What banks call the keys. These are never read by themselves: a sheet may hold several of them.
@@ -71,7 +71,7 @@ def _holds_amounts(header: str, cells: Array, row_numbers: Array) -> bool:
     numerals = [each for each in map(as_numeral, texts) if each and not each.unit]
     if len(numerals) <= len(texts) / 2:
         return sum(bool(_AMOUNT_WITH_WORDS.fullmatch(text)) for text in texts) > len(texts) / 2
-    values = np.array([scaled(each.with_point or each.with_comma or "0", each.exponent) for each in numerals])
+    values = np.array([each.rough_value for each in numerals])
     if (values == np.floor(values)).all():
         counts_rows = len(values) == len(row_numbers) > 1 and len(set(values - row_numbers)) == 1
         years = ((values > 1950) & (values < 2100)).all() and (values % 50).any()

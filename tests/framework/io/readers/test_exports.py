@@ -102,6 +102,7 @@ def test_a_skipped_row_that_may_belong_to_the_table_warns(read, content):
         ("Name,3Y,5Y,Recovery\n,bp,(bp),\n", {}),
         (",Spreads in bp,,\nName,3Y,5Y,Recovery\n", {}),
         ("Name,3Y,5Y,Recovery\n-,bp,bp,-\n", {}),
+        ("Name,3Y（bp）,5Y (bp),Recovery\n,,bp,\n", {}),
         (",bp,bp,\nName,3Y,5Y,Recovery\n", {}),
         ("Title\nName,Spread,,Recovery\n,3Y,5Y,\n", {"units": {"spreads": "bp"}, "header_row": 3}),
         ("Obligor,3Y,5Y,Recovery\nname,bp,bp,rate\n", {"columns": {"name": 1, "recovery": "Recovery rate"}}),
@@ -119,6 +120,10 @@ def test_a_group_tells_equal_headers_apart(read):
         read(content)
     chosen = {"pd": "2025 PD", "recovery": "2025 Recovery"}
     assert read(content, columns=chosen) == {"name": ["A"], "pd": [0.3], "recovery": [0.4]}
+
+
+def test_a_row_of_words_and_tenors_is_data(read):
+    assert read("Id,name,Start,Term\nx,A,1Y,5Y\ny,B,2Y,7Y\n") == {"name": ["A", "B"]}
 
 
 @pytest.mark.parametrize("first", ["A,tbd", ",tbd"])

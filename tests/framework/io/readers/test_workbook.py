@@ -131,6 +131,14 @@ def test_a_record_that_is_two_rows_high_counts_once_and_a_shared_amount_warns(re
         assert read(saved([*rows[:2], ["C"]], merged=["B2:B3"]))["notional"] == [10, 10]
 
 
+def test_a_groups_unit_is_not_put_on_amounts_nor_on_what_may_be_decimals(read):
+    content = saved([[None, "Risk (%)"], ["Name", "Notional", "PD", "Recovery"], ["A", 500, 2, 0.4]], merged=["B1:D1"])
+    with pytest.raises(LossgridError, match=r"'Risk \(%\) Recovery' says %, but its numbers may be decimals"):
+        read(content)
+    found = read(content, units={"recovery": "decimal"})
+    assert found == {"name": ["A"], "notional": [500], "pd": [0.02], "recovery": [0.4]}
+
+
 def test_merged_headers_span_two_rows(read):
     rows = [
         ["Book"],
