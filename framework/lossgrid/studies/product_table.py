@@ -44,7 +44,7 @@ class ProductTable(TableSource):
         found: dict[str, Product] = {}
         for index, row in enumerate(rows):
             name, product = row.pop("name", None), self.product(row, records.place(index))
-            name = name or f"{product.report_label() or row['type']} {cell(product.maturity, 'time')}"
+            name = name or f"{product.report_label() or str(row['type']).lower()} {cell(product.maturity, 'time')}"
             if found.setdefault(name, product) is not product:
                 message = f"{shown(name)} is repeated. Name each row, or pick one day's with `where`."
                 raise LossgridError(f"{records.place(index)}: {message}")

@@ -263,3 +263,56 @@ def test_a_product_that_makes_its_own_price_gets_amounts_in_currency():
     product = Fixed(attachment=0, detachment=1, maturity=1, notional=80, side="seller")
     price = product.price(Model(Portfolio(size=2, hazard=0.1, recovery=0.4), OneFactor(Gaussian(loading=0.5))))
     assert (price.clean_value, price.cash_value) == pytest.approx((-10, -8))
+
+
+@pytest.mark.parametrize("hazard", [1e-7, 1e-5, 1e-3, 0.3])
+def test_bumps_suit_a_names_own_spread_and_their_errors_cover_the_truth(hazard):
+    """An independent first to default has a closed form, with the probability p = 1 − exp(−total hazard)."""
+
+    @attrs.frozen(kw_only=True)
+    class Root(Product):
+        """Its price is the square root of p, which bends on the scale of the hazard itself."""
+
+        def profile(self, model, times):
+            loss = np.sqrt(model.expected_layers(times, [(0, 1)], of="count").values[:, 0])
+            return Profile(loss=loss, written_down=0 * times)
+
+    model = Model(Portfolio(frame={"hazard": [hazard, 2 * hazard]}, lgd=0.5), OneFactor(Gaussian(loading=0)))
+    found = Product.sensitivities({"it": Root(maturity=1, frequency=1)}, model, ["spread", "parallel_spread"])["it"]
+    slope = 1e-4 / 0.5 * np.exp(-3 * hazard) / (2 * np.sqrt(-np.expm1(-3 * hazard)))
+    assert abs(found["spread"]["#1"] - slope) <= found["errors"]["spread"]["#1"] < 0.01 * slope
+    assert abs(found["parallel_spread"] - 2 * slope) <= found["errors"]["parallel_spread"] < 0.02 * slope
+
+
+def test_risk_by_tenor_moves_one_quote_and_adds_up():
+    tree = deal(LAYERED | OTHERS)
+    tree["portfolio"]["names"][0]["coupon"] = 0.05
+    figures = risk(tree, "spread", "spread_by_tenor")
+    by_tenor = [own["spread_by_tenor"] for own in figures.values()]
+    assert list(by_tenor[0]["a"]) == ["6M", "1Y", "flat"]
+    expected = 1e-4 * slope(tree, "portfolio.names.a.spreads.6M", 0.01, 5e-5)
+    assert [own["a"]["6M"] for own in by_tenor] == pytest.approx(expected, rel=2e-4, abs=1e-9)
+    for label in "abc":
+        assert [sum(own[label].values()) for own in by_tenor] == pytest.approx(
+            column(figures, "spread", label), rel=2e-4, abs=1e-9
+        )
+
+
+def test_recovery_risk_moves_every_possible_loss_of_a_law():
+    before, after = (
+        deal(loss={"type": "krekel", "recoveries": np.add([0.7, 0.4, 0.1], each).round(2)}) for each in (0, 0.01)
+    )
+    after["portfolio"]["names"][1]["recovery"] = 0.21
+    assert column(risk(before, "recovery"), "recovery") == pytest.approx(upfronts(after) - upfronts(before), abs=1e-8)
+
+
+def test_theta_keeps_each_quote_with_its_contract_over_a_roll_date():
+    eve, pinned = (
+        deal(),
+        deal({name: each | {"maturity": "2025-12-20"} for name, each in LAYERED.items() if name != "senior"}),
+    )
+    eve["market"]["date"] = pinned["market"]["date"] = "2025-03-19"
+    pinned["portfolio"]["names"][0]["spreads"] = {"2025-06-20": 0.01, "2025-12-20": 0.02}
+    pinned["portfolio"]["names"][2]["spreads"] = {"2025-12-20": 0.04}
+    expected = upfronts(pinned, {"market.date": "2025-03-20"}) - upfronts(pinned)
+    assert column(risk(eve, "theta"), "theta")[:2] == pytest.approx(expected, abs=1e-9)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from lossgrid import Given, LossgridWarning, Market, Model, Portfolio
+import lossgrid
+from lossgrid import Given, LossgridError, LossgridWarning, Market, Model, Portfolio
 from lossgrid_plugins import BetaBinomial, Gaussian, Independence, Index, Krekel, OneFactor, Tranche
 
 MARKET = Market(date="2025-05-07", zero_rates={"1Y": 0.045, "5Y": 0.035})
@@ -125,3 +126,66 @@ def test_dated_tranche_spreads_agree_with_financepy():
     for (low, high), spread in published.items():
         protection, annuity = base_legs(high, 0.35) - (base_legs(low, 0.3) if low else 0)
         assert 1e4 * protection / annuity == pytest.approx(spread, rel=0.003)
+
+
+@pytest.mark.parametrize(("market", "start"), [(Market(rate=0.04), 2), (MARKET, date(2027, 6, 21))])
+def test_a_forward_tranche_is_the_long_one_less_the_short_one(market, start):
+    model, terms = (
+        Model(Portfolio(names=quoted_names(recovery=0.4)), GAUSSIAN, market=market),
+        {"attachment": 0.03, "detachment": 0.2},
+    )
+    forward, long, short = (
+        Tranche(**terms, **keys, time_steps=4).price(model)
+        for keys in ({"maturity": 5, "forward_start": start}, {"maturity": 5}, {"maturity": start})
+    )
+    for leg in ("protection_leg", "annuity", "expected_loss"):
+        assert getattr(forward, leg) == pytest.approx(
+            getattr(long, leg) - getattr(short, leg), rel=1e-9 if start == 2 else 1e-3
+        )
+    assert not forward.accrued
+
+
+def test_a_forward_start_that_has_come_is_a_spot_trade():
+    model, terms = (
+        Model(Portfolio(size=10, hazard=0.02, recovery=0.4), GAUSSIAN, market=MARKET),
+        {"attachment": 0, "detachment": 0.1, "maturity": "1Y"},
+    )
+    assert Tranche(**terms, forward_start="2025-01-02").price(model) == Tranche(**terms).price(model)
+    with pytest.raises(LossgridError, match=r"forward_start: .*not before the maturity"):
+        Tranche(**terms, forward_start="2Y").price(model)
+
+
+def test_conventional_spreads_are_converted_on_a_flat_curve():
+    """A name on one conventional spread has a flat curve, so there the spread is its par spread too."""
+    flat = Model(Portfolio(size=1, spreads={"5Y": 0.09}, recovery=0.4), GAUSSIAN, market=MARKET)
+    steep = flat.replace(
+        portfolio=Portfolio(names=[{"spreads": {"1Y": 0.02, "5Y": 0.09}, "coupon": 0.05}], recovery=0.4)
+    )
+    swap = Index(maturity="5Y", coupon=0.05, quote={"conventional_spread": 0.09})
+    price = swap.price(steep)
+    assert price.upfront == pytest.approx(swap.price(flat).upfront, abs=1e-12)
+    assert (swap.quote.error(price), price.to_dict()["conventional_spread"]) == pytest.approx((0, 0.09), abs=1e-11)
+    assert price.par_spread < 0.0895
+
+
+def test_a_matured_trade_is_worth_nothing_and_has_no_risk():
+    products = {
+        name: {"type": "index", "maturity": day, "notional": 1e6}
+        for name, day in (("old", "2025-03-20"), ("live", "1Y"))
+    }
+    spec = {
+        "portfolio": {"size": 3, "hazard": 0.02, "recovery": 0.4},
+        "model": GAUSSIAN,
+        "market": MARKET,
+        "products": products,
+    }
+    results = lossgrid.load(spec | {"analyses": {"risk": {"type": "sensitivities"}}}).run()
+    risk = results.analyses["risk"]["in_currency"]
+    assert (results.products["old"]["cash_value"], risk["old"]["parallel_spread"], risk["old"]["index_delta"]) == (
+        0,
+        0,
+        0,
+    )
+    assert risk["live"]["index_delta"] == pytest.approx(1e6)
+    assert results.diagnostics.warnings == ("The trade old is worth nothing: it matured on 2025-03-20.",)
+    assert "matured" in str(results)

@@ -134,3 +134,64 @@ def test_crossover_options_near_the_money():
     # That spread and that upfront are one strike, so they test the conversion alone.
     at_forward = IndexOption(**terms, right="payer", strike_spread=0.0327386302, method="mean_loss").price(model)
     assert at_forward.details["strike_upfront"] == pytest.approx(-0.0720198334, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["joint", "mean_loss"])
+def test_an_older_option_collects_the_default_and_pays_its_strike_on_the_older_notional(method):
+    """By parity, that is worth the loss less the strike on one name more."""
+    names = [
+        {"count": 9, "hazard": 0.05, "recovery": 0.4},
+        {"defaulted": True, "recovery": 0.1, "default_date": "2025-04-22"},
+    ]
+    model = Model(Portfolio(names=names), GAUSSIAN, market=Market(date="2025-05-07"))
+
+    def forward(day):
+        terms = TERMS | {"strike_price": 104, "volatility": 0.4, "method": method, "notional": 10, "trade_date": day}
+        payer, receiver = (IndexOption(**terms, right=each).price(model).clean_value for each in ("payer", "receiver"))
+        return payer - receiver
+
+    assert forward("2025-04-21") - forward("2025-04-22") == pytest.approx(0.9 + 0.04, abs=1e-7)
+    assert forward(None) == forward("2025-04-22")
+
+
+def test_a_price_volatility_is_blacks_formula_on_the_forward_price():
+    option = IndexOption(
+        **TERMS, right="payer", strike_price=101, volatility=0.1, volatility_of="price", method="mean_loss"
+    )
+    price = option.price(MODEL)
+    forward, deviation = 1 - price.details["forward_upfront"], 0.1 * MARKET.time(TERMS["expiry"]) ** 0.5
+    law = stats.lognorm(deviation, scale=forward * np.exp(-(deviation**2) / 2))
+    discount = MARKET.schedule("5Y", start=TERMS["expiry"]).settlement_discount
+    assert price.upfront == pytest.approx(discount * law.expect(lambda p: 1.01 - p, ub=1.01), rel=1e-7)
+
+
+def test_an_option_is_worth_its_exercise_value_at_expiry_and_nothing_after():
+    terms = TERMS | {"right": "receiver", "strike_price": 100, "volatility": 0.4}
+    with pytest.warns(LossgridWarning, match="expires today"):
+        value = IndexOption(**terms | {"expiry": MARKET.date}).price(MODEL).upfront
+    assert value == pytest.approx(-Index(maturity="5Y", coupon=0.05).price(MODEL).upfront, abs=1e-12)
+    with pytest.warns(LossgridWarning, match="expired on 2025-05-06"):
+        assert IndexOption(**terms | {"expiry": "2025-05-06"}).price(MODEL).upfront == 0
+
+
+@pytest.mark.filterwarnings("ignore:Losses do not all lie")
+@pytest.mark.parametrize(
+    "frame", [{"recovery": [0.4] * 19 + [0.25]}, {"notional": [1] * 19 + [1.5], "recovery": [0.4] * 20}]
+)
+def test_the_error_covers_a_split_grid(frame):
+    option = IndexOption(**TERMS, right="payer", strike_spread=0.06, volatility=0.1)
+    exact, split = (
+        option.price(MODEL.replace(portfolio=Portfolio(frame=frame, hazard=0.05, loss_unit=unit)))
+        for unit in (None, 0.5)
+    )
+    assert 1e-7 < abs(split.upfront - exact.upfront) <= split.error < 20 * abs(split.upfront - exact.upfront)
+
+
+@pytest.mark.filterwarnings("ignore:Losses do not all lie")
+def test_a_recovery_with_many_decimals_is_priced_between_its_neighbours():
+    option = IndexOption(**TERMS, right="payer", strike_spread=0.03, volatility=0.4, recovery=0.4)
+    low, odd, high = (
+        option.price(MODEL.replace(portfolio=Portfolio(frame={"recovery": [0.4] * 59 + [each]}, hazard=0.04)))
+        for each in (0.3, 0.2537, 0.2)
+    )
+    assert odd.upfront == pytest.approx(0.537 * low.upfront + 0.463 * high.upfront, abs=odd.error + 2e-7)
