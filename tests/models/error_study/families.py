@@ -187,6 +187,62 @@ def monte_carlo_given_events(rng):
     yield from law_figures(rng, tree, reference.by_enumeration(copula, names, 1, given), [0.9, 0.9, 0.99])
 
 
+def sectors(rng, count):
+    """Sectors of three kinds of names. Often one is safe but concentrated, and so has a tail of its own."""
+    found = []
+    for _ in range(count):
+        names = [
+            {
+                "count": int(rng.integers(1, most)),
+                "notional": int(rng.integers(1, 9)),
+                "pd": log_uniform(rng, 1e-3, 0.05),
+            }
+            for most in (4, 8, 16)
+        ]
+        found.append((rng.uniform(0.2, 0.75), names))
+    if rng.random() < 0.5:
+        found[0] = (rng.uniform(0.8, 0.95), [{"count": 10, "notional": 25, "pd": log_uniform(rng, 1e-5, 2e-3)}])
+    return found
+
+
+def sector_spec(rng, count, split):
+    drawn, correlation, level = sectors(rng, count), rng.uniform(0.05, 0.6), pick(rng, [0.99, 0.999, 0.9997, 0.99999])
+    names = [
+        name | {"sector": str(1 + place), "loading": loading}
+        for place, (loading, own) in enumerate(drawn)
+        for name in own
+    ]
+    matrix = np.where(np.eye(count), 1, correlation).tolist()
+    tree = spec({"type": "gaussian"}, names, unit=rng.uniform(0.3, 1.5) if split else None)
+    tree["model"] |= {"type": "sectors", "sector_correlation": matrix}
+    tree["engine"] = {"seed": int(rng.integers(2**31))}
+    return tree, level, *reference.in_sectors(drawn, correlation, level)
+
+
+def sampled_sectors(rng):
+    split = rng.random() < 0.3
+    tree, level, true, _ = sector_spec(rng, rng.integers(4, 9), split)
+    yield from law_figures(rng, tree, true, [level], exact_grid=not split)
+
+
+def sector_shares(tree, level, true):
+    model = lossgrid.load(tree).run().model
+    found, sector = model.contributions(1, level), [int(name["sector"]) - 1 for name in tree["portfolio"]["names"]]
+    errors = found.errors_of_sums(np.array(sector), len(true))["es"]
+    for figures in zip(np.bincount(sector, found.es), errors, true, strict=True):
+        yield "contribution", *figures
+
+
+def contributions_on_a_split_grid(rng):
+    tree, level, _, shares = sector_spec(rng, 2, split=True)
+    yield from sector_shares(tree, level, shares)
+
+
+def contributions_of_sampled_sectors(rng):
+    tree, level, _, shares = sector_spec(rng, rng.integers(4, 9), split=rng.random() < 0.3)
+    yield from sector_shares(tree, level, shares)
+
+
 DETERMINISTIC = [
     steep_links,
     rotated_links_and_tiny_probabilities,
@@ -195,5 +251,6 @@ DETERMINISTIC = [
     many_amounts_on_a_split_grid,
     cdo_squared_on_a_split_grid,
     ladders_on_a_long_grid,
+    contributions_on_a_split_grid,
 ]
-SAMPLED = [monte_carlo, monte_carlo_given_events]
+SAMPLED = [monte_carlo, monte_carlo_given_events, sampled_sectors, contributions_of_sampled_sectors]
