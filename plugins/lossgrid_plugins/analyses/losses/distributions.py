@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from lossgrid import Analysis, Distribution, LossgridError, Model, Number, Product, When, parameter, report
+from lossgrid import Analysis, Distribution, LossgridError, Model, Number, Product, When, inside, parameter, report
 from lossgrid_plugins.analyses.losses import _law_tables
 from lossgrid_plugins.analyses.losses._horizon import AtHorizon, AtHorizons
 
@@ -108,12 +108,17 @@ class JointDefaultProbability(Analysis):
 
     def check(self, model: Model, products: Mapping[str, Product]) -> None:
         for label, when in self.times.items():
-            try:
+            with inside(f"times.{label}"):
                 model.names.row(label)
                 model.market.time(when)
-            except LossgridError as error:
-                raise error.under(f"times.{label}") from None
 
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         figures = {"probability": model.joint_default_probability(self.times)}
         return figures | ({"density": model.joint_default_density(self.times)} if self.density else {})
+
+    def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
+        found = [report.Figure("probability", figures["probability"], error=figures["error"])]
+        if self.density:
+            # A density is a ratio of up to two likelihoods, each with that error as a fraction of itself.
+            found.append(report.Figure("density", figures["density"], error=2 * figures["error"] * figures["density"]))
+        return found
