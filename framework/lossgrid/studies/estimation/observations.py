@@ -1,5 +1,6 @@
 """The keys of a spec's ``[observations]`` table, and the counts that its file holds."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,7 +28,7 @@ _NO_COUNT = (
 )
 # Fewer firms than this in each period suggest that the rows are really classes, whose counts went unread.
 _FEWEST_FIRMS = 30
-_YEAR_FIRST = re.compile(r"\d{4}(?!\d{5})")
+_YEAR_FIRST = re.compile(r"(19|20)\d\d(?!\d{5})")
 
 
 @attrs.frozen(kw_only=True)
@@ -67,6 +68,8 @@ class Observations(TableSource):
         entries.check()
         counts, rows = entries.summed()
         _check_borrowers(names.take(rows))
+        if self.period_length in (1, "1Y", "12M"):
+            _check_one_a_year(counts.periods)
         return counts, rows
 
     def _wide(self, keys: Sequence[str], names: Names) -> "_Entries":
@@ -115,6 +118,16 @@ def _check_borrowers(names: Names) -> None:
             f"{shown(one)} and {shown(other)} share the borrower {shown(names.borrowers[borrower])}, but a history "
             "counts separate firms. Observe one row for each borrower."
         )
+
+
+def _check_one_a_year(periods: Sequence[str]) -> None:
+    for one, other in itertools.pairwise(periods):
+        if _YEAR_FIRST.match(one) and _YEAR_FIRST.match(other) and one[:4] == other[:4]:
+            accuracy.warn(
+                f"The periods {one} and {other} seem to lie in one year, but each is taken to last a year. Set "
+                'observations.period_length, like "3M". If they are years that overlap, keep one in each year.'
+            )
+            return
 
 
 def _rows_by_label(names: Names) -> dict[str, int]:

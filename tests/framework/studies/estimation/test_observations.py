@@ -65,6 +65,12 @@ def test_a_repeated_row_is_added_with_a_warning(load):
     assert "d.csv, row 7 (2001) repeats" in results.diagnostics.warnings[0]
 
 
+def test_quarters_that_are_taken_for_years_are_flagged(load):
+    quarters = LONG.replace("2001", "2000-Q2").replace("2000,", "2000-Q1,")
+    assert "2000-Q1 and 2000-Q2 seem to lie in one year" in load(quarters).run().diagnostics.warnings[0]
+    assert load(quarters, period_length="3M").run().diagnostics.warnings == ()
+
+
 def test_counts_that_go_unread_are_flagged(load):
     results = load("period,name,firms,defaults\n2000,A,30,1\n2001,A,30,0\n").run()
     assert any("name it like columns = { count" in each for each in results.diagnostics.warnings)
