@@ -77,7 +77,7 @@ def _given_header(grid: Grid, where: str, header_row: int) -> int | None:
 def _find_header(grid: Grid, where: str, selection: Selection) -> int | None:
     """The index of the row that has the most of the wanted headers. None if the table has no headers."""
     rows = [grid.texts(index) for index in range(min(len(grid), _TITLE_ROWS))]
-    scores = [selection.header_score(row) for row in rows]
+    scores = [selection.header_score(row) for row in _without_listed_tenors(rows)]
     best = scores.index(max(scores))
     if selection.positions and not selection.named:
         return _header_over_positions(
@@ -101,6 +101,14 @@ def _find_header(grid: Grid, where: str, selection: Selection) -> int | None:
                 f"in row {number}. Move it, or set header_row = {number}."
             )
     return best
+
+
+def _without_listed_tenors(rows: Sequence[list[str]]) -> list[list[str]]:
+    """A tenor that has another just above or below it is a cell of data, and no header."""
+    tenors = [{at for at, text in enumerate(row[:1000]) if text and tenor_in(text)} for row in rows]
+    around = zip([set(), *tenors], tenors, [*tenors[1:], set()], strict=False)
+    listed = [own & (above | below) for above, own, below in around]
+    return [[text for at, text in enumerate(row) if at not in each] for row, each in zip(rows, listed, strict=True)]
 
 
 def _header_over_positions(
