@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from lossgrid.core import accuracy, limits
+from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.model.distribution import Distribution
+from lossgrid.model.measures import matched_grid
 from lossgrid.model.measures.checks import diagnose, error_model
 from lossgrid.model.measures.grid_noise import rounding
-from lossgrid.model.rounding import Rounding
 from lossgrid.numerics.conditional.estimate import Estimate, mixed
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.quadrature import sobol
@@ -27,9 +27,8 @@ from lossgrid.portfolio.grid import grid_points
 USUAL_LEVELS = (0.99, 0.999)
 #: VaR may be off by this many times the relative aim.
 VAR_SLACK = 3
-# The part of the aim that the grid is chosen to take, and the most that it may.
-_GRID_SHARE, _MOST_GRID_SHARE = 0.3, 0.55
-_MOST_GRID_POINTS = 2**21
+# The most of the aim that the grid's error may take.
+_MOST_GRID_SHARE = 0.55
 # Work in rough nanoseconds: what is done in any case, and the most that is done unless the book is large.
 _LEAST_WORK, _MOST_WORK = 1.5e8, 6e9
 # A sampled mean this many standard errors from the true one is not chance.
@@ -184,7 +183,7 @@ def _started(request: Request) -> Sampling:
     proposals = pilot.proposals(levels, priorities)
     if aim is None or request.of != "loss" or request.grouped.loss_unit or request.pools:
         return Sampling.of(request, proposals, pilot.mass, blur)
-    automatic, unit = request, _matching_unit(request, pilot, aim)
+    automatic, unit = request, matched_grid.unit_for(request, pilot, levels, aim, VAR_SLACK * aim)
     while True:
         exact = rounding(automatic) is None and unit < 8 * automatic.unit
         request = automatic if exact else attrs.evolve(automatic, grouped=automatic.grouped.with_unit(unit))
@@ -193,43 +192,12 @@ def _started(request: Request) -> Sampling:
             return sampling
         law = sampling.law(min(FIRST_POINTS, next(sampling.rounds())))[0]
         excess = max(grid / own_aim for _, own_aim, _, grid in _errors(request, law)) / _MOST_GRID_SHARE
-        finer = _round_down(max(unit / max(1.3 * excess, 1.5), automatic.grouped.largest("loss") / _MOST_GRID_POINTS))
+        finer = matched_grid.round_down(
+            max(unit / max(1.3 * excess, 1.5), automatic.grouped.largest("loss") / matched_grid.MOST_POINTS)
+        )
         if excess <= 1 or finer >= unit:
             return sampling
         unit = finer
-
-
-def _round_down(unit: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(unit))
-    return float(f"{max(step for step in (1, 2, 2.5, 4, 5, 8) if step == 1 or step * decade <= unit) * decade:.3g}")
-
-
-def _matching_unit(request: Request, pilot: Pilot, aim: float) -> float:
-    """The coarsest round unit at which the grid's errors should be a small part of the aim, by the pilot's law."""
-    steps, totals = request.steps, pilot.totals * request.unit
-    sizes, tails = steps.mean_steps[steps.law, 0] * request.unit, pilot.tails
-    figures = []
-    for level in levels_of(request):
-        place = pilot.place(1 - level)
-        excess = float(np.diff(totals)[place:] @ tails[place + 1 :]) / (1 - level)
-        figures.append((totals[place], abs(totals[place] + request.offset), excess))
-    smallest = request.grouped.largest("loss") / min(_MOST_GRID_POINTS, limits.GRID_POINTS.most)
-    unit = _round_down(max(min(aim * max(var, (var + excess) / 10) for _, var, excess in figures), smallest, 1e-300))
-    while unit > 2 * smallest:
-        variances = np.where(sizes < unit, sizes * (unit - sizes), unit**2 / 6)
-        if not variances.any():
-            break
-        noise = Rounding.of(unit, steps.counts, sizes, variances, 0)
-        # For an exponential tail, noise of variance s² adds s² / (2 × mean excess) to ES. The error doubles s.
-        if all(
-            2 * noise.variance(total) <= _GRID_SHARE * aim * (var + excess) * max(excess, var / 20)
-            and unit + min(1.5 * float(noise.deviation(total)), noise.spacing)
-            <= 0.45 * VAR_SLACK * aim * max(var, excess / 10)
-            for total, var, excess in figures
-        ):
-            break
-        unit = _round_down(0.99 * unit)
-    return unit
 
 
 def _known_mean(request: Request) -> float | None:

@@ -14,6 +14,7 @@ from scipy import sparse
 from lossgrid.core.arrays import Array
 from lossgrid.numerics.sampling.bands import BandTable
 from lossgrid.numerics.sampling.layout import Layout
+from lossgrid.numerics.sampling.levels import Levels
 from lossgrid.portfolio.rows import distinct_rows
 
 # Each class of size reaches this many times as far as the next smaller one.
@@ -27,6 +28,7 @@ TILTS = 0.5 ** np.arange(-3.0, 26)
 class Book:
     bands: BandTable
     layout: Layout
+    levels: Levels
     #: Each pool's series: the coefficients of q^r t^m, ``[pools, r, m]``, where q is its cell's probability.
     series: Array
     #: The largest size in each class, in steps.
@@ -54,13 +56,17 @@ class Book:
         by_size = np.argsort(size_class, kind="stable")
         class_starts = np.searchsorted(size_class[by_size], np.arange(size_class.max() + 2))
         pool, examples = _pools(bands, size_class)
+        levels = Levels.of(entry_starts, steps, laws.data)
+        all_steps, step_places = _distinct(levels.steps)
         layout = Layout(
             counts=counts,
             starts=bands.starts.astype(np.int64),
             cell=bands.cell.astype(np.int64),
-            entry_starts=entry_starts,
-            steps=steps,
-            probabilities=laws.data,
+            rows=levels.rows,
+            entry_starts=levels.entry_starts,
+            places=step_places,
+            steps=all_steps,
+            probabilities=levels.probabilities,
             moments=kernels.moments_of(entry_starts, steps, laws.data),
             by_size=by_size,
             class_starts=class_starts,
@@ -70,24 +76,31 @@ class Book:
             loose=np.flatnonzero(pool < 0),
             loose_class=size_class[pool < 0],
         )
-        present = np.bincount(steps - steps.min()) > 0
-        places = (np.cumsum(present) - 1)[steps - steps.min()], np.repeat(bands.cell, np.diff(entry_starts))
+        distinct, place = _distinct(steps)
+        places = place, np.repeat(bands.cell, np.diff(entry_starts))
         return cls(
             bands=bands,
             layout=layout,
+            levels=levels,
             series=kernels.pooled_series(layout),
             sizes=np.maximum.reduceat(spans[by_size], class_starts[:-1]),
             anchor=int(bands.anchors @ counts),
             lowest=int(lows @ counts),
             highest=int(highs @ counts),
-            intensities=sparse.csr_array((laws.data * counts[owner], places), shape=(present.sum(), bands.cell_count)),
-            distinct_steps=np.flatnonzero(present) + steps.min(),
+            intensities=sparse.csr_array((laws.data * counts[owner], places), shape=(len(distinct), bands.cell_count)),
+            distinct_steps=distinct,
         )
 
     @functools.cached_property
     def growths(self) -> Array:
         """exp(±θ × size) − 1, as ``[signs, tilts, sizes]``."""
         return np.expm1(np.minimum(np.outer([1, -1], TILTS)[:, :, None] * self.distinct_steps, 200))
+
+
+def _distinct(steps: Array) -> tuple[Array, Array]:
+    """The distinct steps and each one's place among them, without a sort."""
+    present = np.bincount(steps - steps.min()) > 0
+    return np.flatnonzero(present) + steps.min(), (np.cumsum(present) - 1)[steps - steps.min()]
 
 
 def _pools(bands: BandTable, size_class: Array) -> tuple[Array, Array]:

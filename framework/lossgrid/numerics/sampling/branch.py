@@ -80,7 +80,7 @@ class Branch:
         if self.book is None:
             return 1000 + 60 * self.assembly.factors + node_work(self.assembly.total, self.top + 1)
         layout = self.book.layout
-        return 30_000 + 8 * self.book.bands.cell_count + 5 * len(layout.loose) + 0.2 * len(layout.steps)
+        return 30_000 + 8 * self.book.bands.cell_count + 5 * len(layout.loose) + 0.1 * len(layout.places)
 
     @functools.cached_property
     def typical_loss(self) -> float:

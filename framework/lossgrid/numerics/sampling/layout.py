@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from lossgrid.core.arrays import Array
 
+#: Each level of a band's law has its entries this many times as far apart as the level before.
+LEVEL_RATIO = 4
+
 
 class Layout(NamedTuple):
     """Bands keep their order, and steps are counted from each obligor's anchor."""
@@ -11,7 +14,12 @@ class Layout(NamedTuple):
     counts: Array
     starts: Array
     cell: Array
+    #: A wide law comes again in fewer entries, which have the same transform at low frequencies. This is the row of
+    #: entries that serves each band at each level, ``[levels, bands]``. The bands' own rows come first.
+    rows: Array
     entry_starts: Array
+    #: Each entry's place in `steps`, which lists the distinct ones.
+    places: Array
     steps: Array
     probabilities: Array
     #: E[steps^m] / m! for each band, from m = 1.

@@ -17,9 +17,11 @@ from lossgrid.numerics.sampling.transform_kernels import (
     ORDER,
     block_spectrum,
     is_dead,
+    level_at,
     mixed_moments,
     obligor_transform,
     powers_of,
+    waves_for,
 )
 
 #: For small obligors, f is expanded in this many terms. Shares need fewer digits than probabilities.
@@ -60,20 +62,18 @@ def _divide(spectrum: Array, own: Array) -> None:
             part[lane], part[LANES + lane] = (a * c + b * d) * scale, (b * c - a * d) * scale
 
 
-@kernel
-def _add_band_hits(book: Layout, band: int, seen: Array, first: int, roots: Array, hits: Array) -> None:
-    """`seen` is each payoff's transform times the others', at the block's frequencies."""
-    period = len(roots)
-    for entry in range(book.entry_starts[band], book.entry_starts[band + 1]):
-        stride = book.steps[entry] % period
-        start = first * stride % period
-        for payoff in range(len(seen)):
-            total, place = 0.0, start
-            for f in range(BLOCK):
-                total += seen[payoff, f].real * (1 + roots[place, 0]) - seen[payoff, f].imag * roots[place, 1]
-                place += stride
-                place -= period if place >= period else 0
-            hits[entry, payoff] += total
+@summing_kernel
+def _add_row_hits(book: Layout, row: int, seen: Array, table: Array, hits: Array) -> None:
+    """`seen` is the conjugate of each payoff's transform times the others', laid out as the table of waves is."""
+    for payoff in range(len(seen)):
+        own, level = seen[payoff], 0.0
+        for f in range(BLOCK):
+            level += own[2 * f]
+        for entry in range(book.entry_starts[row], book.entry_starts[row + 1]):
+            total, wave = level, table[np.uint64(book.places[entry])]
+            for index in range(2 * BLOCK):
+                total += own[index] * wave[index]
+            hits[np.uint64(entry), payoff] += total
 
 
 @kernel
@@ -93,13 +93,17 @@ def add_large(
 
     `payoffs` are weights ``[payoffs, frequencies]`` whose sum with a law's transform has E f as its real part.
     """
-    firsts, smalls = blocks
+    (dampings, smalls), waves, fatal = blocks, waves_for(book, roots), np.inf
     spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 2 * BLOCK)
-    own, psi, seen = work[: BLOCK * _ROW], work[BLOCK * _ROW :], np.empty((len(payoffs), BLOCK), np.complex128)
-    for index in range(len(firsts)):
-        first, small = firsts[index], smalls[index]
-        block_spectrum(book, p, series, small, first, roots, work, spectrum)
-        dead = is_dead(spectrum, scales)
+    own, psi, seen = work[: BLOCK * _ROW], work[BLOCK * _ROW :], np.empty((len(payoffs), 2 * BLOCK))
+    for index in range(len(smalls)):
+        if dampings[index] >= fatal:
+            continue
+        first, small = index * BLOCK, smalls[index]
+        block_spectrum(book, p, series, small, first, waves, work, spectrum)
+        rows = book.rows[level_at(book, first, len(roots))]
+        if fatal == np.inf and is_dead(spectrum, scales):
+            fatal = dampings[index]
         for row in range(2 * BLOCK):
             part = spectrum[row * LANES :]
             for lane in range(LANES):
@@ -107,17 +111,16 @@ def add_large(
         if small < len(series) - 1:
             _add_derivatives(spectrum, payoffs, first, len(roots), derivatives[small, : len(payoffs)])
         for group in book.by_size[: book.class_starts[small]]:
-            obligor_transform(book, group, p, first, roots, psi, own)
+            obligor_transform(book, group, p, first, rows, waves, psi, own)
             _divide(spectrum, own)
             for band in range(book.starts[group], book.starts[group + 1]):
                 row = p[book.cell[band]]
                 for f in range(BLOCK):
                     others = complex(_dot(row, own[f * _ROW :]), _dot(row, own[f * _ROW + LANES :]))
                     for payoff in range(len(payoffs)):
-                        seen[payoff, f] = others * payoffs[payoff, first + f]
-                _add_band_hits(book, band, seen, first, roots, hits)
-        if dead:
-            break
+                        product = others * payoffs[payoff, first + f]
+                        seen[payoff, 2 * f], seen[payoff, 2 * f + 1] = product.real, -product.imag
+                _add_row_hits(book, rows[band], seen, waves[1], hits)
 
 
 @kernel
@@ -194,5 +197,5 @@ def add_small_hits(book: Layout, by_band: Array, by_pool: Array, hits: Array) ->
                 for entry in range(book.entry_starts[band], book.entry_starts[band + 1]):
                     total = own[TERMS - 1]
                     for m in range(TERMS - 2, -1, -1):
-                        total = own[m] + total * book.steps[entry] * (1 / (m + 1))
+                        total = own[m] + total * book.steps[book.places[entry]] * (1 / (m + 1))
                     hits[entry, payoff] += total

@@ -80,7 +80,7 @@ class TransformShares:
         from lossgrid.numerics.sampling import share_kernels as kernels
 
         book, layout, count, mass = self.book, self.book.layout, self.payoffs.count, 0.0
-        hits = np.zeros((len(layout.steps), count))
+        hits = np.zeros((len(layout.places), count))
         by_band = np.zeros((len(layout.cell), count, kernels.TERMS))
         by_pool = np.zeros((len(book.series), count, kernels.TERMS, kernels.TERMS))
         for start in range(0, len(points), size := transform.piece_size(book)):
@@ -97,7 +97,7 @@ class TransformShares:
                 kernels.add_small(layout, batch.p, seen, by_band, by_pool)
                 mass += batch.weights.sum()
         kernels.add_small_hits(layout, by_band, by_pool, hits)
-        return mass, (self.loan_parts @ hits).T
+        return mass, (self.loan_parts @ book.levels.interpolated(hits)).T
 
     def _add_large(self, batch: transform.Batch, derivatives: Array, hits: Array) -> None:
         from lossgrid.numerics.sampling import share_kernels, transform_kernels

@@ -56,17 +56,17 @@ class Batch:
         return cls(book=book, p=p, weights=weights, slots=slots, scales=scales, means=means, **window)
 
     def blocks(self, period: int, blur: float) -> tuple[Array, Array]:
-        """Each block's first frequency and first small class, in the order in which the transform dies away.
+        """How strongly the batch's average point damps each block of frequencies, and each one's first small class.
 
-        Amounts with a common divisor bring it back to life at high frequencies, so that is not their natural order.
+        Once the transform has died, only less damped blocks are computed. Amounts with a common divisor give those.
         """
         from lossgrid.numerics.sampling.transform_kernels import BLOCK
 
         book, count = self.book, frequency_count(period, blur)
         firsts = np.arange(0, count, BLOCK)
         uncertain = np.bincount(book.distinct_steps % period, book.intensities @ self.variances, period)
-        firsts = firsts[np.argsort(-np.maximum.reduceat(np.fft.rfft(uncertain).real[:count], firsts), kind="stable")]
-        return firsts, np.searchsorted(-book.sizes, -_SMALL * period / (2 * np.pi * (firsts + BLOCK - 1)))
+        dampings = uncertain.sum() - np.maximum.reduceat(np.fft.rfft(uncertain).real[:count], firsts)
+        return dampings, np.searchsorted(-book.sizes, -_SMALL * period / (2 * np.pi * (firsts + BLOCK - 1)))
 
 
 def frequency_count(period: int, blur: float) -> int:
@@ -181,7 +181,7 @@ class TransformLaws:
         used = kernels.add_up(
             book.layout, batch.p, series, blocks, roots(period), filters, batch.scales, batch.weights, place, spectra
         )
-        spectra = spectra[: blocks[0][:used].max() + kernels.BLOCK]
+        spectra = spectra[:used]
         # Moving the window's first total to place 0 turns each frequency by an angle.
         shift = (first * stride - self.margin - book.anchor) * np.arange(len(spectra)) % period
         turned = spectra.T * np.exp(2j * np.pi * shift / period)

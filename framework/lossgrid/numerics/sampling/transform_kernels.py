@@ -10,7 +10,7 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.core.compiled import kernel, summing_kernel
-from lossgrid.numerics.sampling.layout import Layout
+from lossgrid.numerics.sampling.layout import LEVEL_RATIO, Layout
 
 LANES = 64
 #: Frequencies that are worked on together.
@@ -18,6 +18,10 @@ BLOCK = 8
 #: Terms in the series of a small obligor's logarithm.
 ORDER = 10
 _ROW = 2 * LANES
+# A coarser level of a law serves while its stride times the frequency is below this. It is then good to 1e-8.
+_COARSE = 0.35
+#: exp(-2πik / period) − 1 for every k; that of each distinct step at a block's frequencies; and for which block.
+Waves = tuple[Array, Array, Array]
 
 
 @kernel
@@ -30,6 +34,27 @@ def moments_of(starts: Array, steps: Array, probabilities: Array) -> Array:
                 term *= steps[entry] * (1 / (m + 1))
                 moments[band, m] += term
     return moments
+
+
+@kernel
+def spread(
+    starts: Array, steps: Array, sources: Array, targets: Array, weights: Array, values: Array, up: bool
+) -> None:
+    """Add the source rows' values to their neighbours in the coarser target rows; or if not `up`, the transpose."""
+    stride, count = weights.shape
+    for index in range(len(sources)):
+        begin = starts[targets[index]] - steps[starts[sources[index]]] // stride
+        for entry in range(starts[sources[index]], starts[sources[index] + 1]):
+            first, own = begin + steps[entry] // stride, weights[steps[entry] % stride]
+            for column in range(values.shape[1]):
+                if up:
+                    for k in range(count):
+                        values[first + k, column] += own[k] * values[entry, column]
+                else:
+                    total = 0.0
+                    for k in range(count):
+                        total += own[k] * values[first + k, column]
+                    values[entry, column] += total
 
 
 @kernel
@@ -180,29 +205,53 @@ def _start_spectrum(series: Array, first: int, period: int, out: Array) -> None:
 
 
 @kernel
-def band_transform(book: Layout, band: int, first: int, roots: Array, out: Array) -> None:
-    """ψ of one band at a block's frequencies, as real and imaginary parts in turn."""
-    period = len(roots)
-    for index in range(2 * BLOCK):
-        out[index] = 0
-    for entry in range(book.entry_starts[band], book.entry_starts[band + 1]):
-        probability, stride = book.probabilities[entry], book.steps[entry] % period
-        place = first * stride % period
-        for f in range(BLOCK):
-            out[2 * f] += probability * roots[place, 0]
-            out[2 * f + 1] += probability * roots[place, 1]
-            place += stride
-            place -= period if place >= period else 0
+def waves_for(book: Layout, roots: Array) -> Waves:
+    return roots, np.empty((len(book.steps), 2 * BLOCK)), np.full(len(book.steps), -1)
 
 
 @kernel
-def obligor_transform(book: Layout, group: int, p: Array, first: int, roots: Array, psi: Array, out: Array) -> None:
+def level_at(book: Layout, first: int, period: int) -> int:
+    level, stride = 0, LEVEL_RATIO
+    while level + 1 < len(book.rows) and stride * 2 * math.pi * (first + BLOCK - 1) / period <= _COARSE:
+        level, stride = level + 1, stride * LEVEL_RATIO
+    return level
+
+
+@kernel
+def _band_transform(book: Layout, row: int, first: int, waves: Waves, out: Array) -> None:
+    """ψ of one row of entries at a block's frequencies, as real and imaginary parts in turn."""
+    roots, table, filled = waves
+    period, entries = len(roots), range(book.entry_starts[row], book.entry_starts[row + 1])
+    for entry in entries:
+        place = book.places[entry]
+        if filled[place] != first:
+            filled[place], stride = first, book.steps[place] % period
+            turn = first * stride % period
+            for index in range(BLOCK):
+                table[place, 2 * index], table[place, 2 * index + 1] = roots[turn, 0], roots[turn, 1]
+                turn += stride
+                turn -= period if turn >= period else 0
+    a = b = c = d = e = f = g = h = i = j = k = m = n = o = p = q = 0.0  # Named, so that they stay in registers.
+    for entry in entries:
+        w, x = book.probabilities[entry], table[np.uint64(book.places[entry])]
+        a, b, c, d, e, f = a + w * x[0], b + w * x[1], c + w * x[2], d + w * x[3], e + w * x[4], f + w * x[5]
+        g, h, i, j, k = g + w * x[6], h + w * x[7], i + w * x[8], j + w * x[9], k + w * x[10]
+        m, n, o, p, q = m + w * x[11], n + w * x[12], o + w * x[13], p + w * x[14], q + w * x[15]
+    sums = (a, b, c, d, e, f, g, h, i, j, k, m, n, o, p, q)
+    for index in range(2 * BLOCK):
+        out[index] = sums[index]
+
+
+@kernel
+def obligor_transform(
+    book: Layout, group: int, p: Array, first: int, rows: Array, waves: Waves, psi: Array, out: Array
+) -> None:
     """1 + Σ probability × ψ over one obligor's bands."""
     for f in range(BLOCK):
         for lane in range(LANES):
             out[f * _ROW + lane], out[f * _ROW + LANES + lane] = 1.0, 0.0
     for band in range(book.starts[group], book.starts[group + 1]):
-        band_transform(book, band, first, roots, psi)
+        _band_transform(book, rows[band], first, waves, psi)
         row = p[book.cell[band]]
         for f in range(BLOCK):
             real, imaginary, part = psi[2 * f], psi[2 * f + 1], out[f * _ROW :]
@@ -234,19 +283,20 @@ def _square(out: Array) -> None:
 
 @kernel
 def block_spectrum(
-    book: Layout, p: Array, series: Array, small: int, first: int, roots: Array, work: Array, out: Array
+    book: Layout, p: Array, series: Array, small: int, first: int, waves: Waves, work: Array, out: Array
 ) -> None:
     """The book's transform at the block of frequencies from `first`, where the classes from `small` on are small."""
     if small < len(series) - 1:
-        _start_spectrum(series[small], first, len(roots), out)
+        _start_spectrum(series[small], first, len(waves[0]), out)
     else:
         for index in range(BLOCK * _ROW):
             out[index] = 1.0 if index % _ROW < LANES else 0.0
     own, psi = work[: BLOCK * _ROW], work[BLOCK * _ROW :]
+    rows = book.rows[level_at(book, first, len(waves[0]))]
     for group in book.by_size[: book.class_starts[small]]:
         band, count = book.starts[group], book.counts[group]
         if count == 1 and book.starts[group + 1] == band + 1:
-            band_transform(book, band, first, roots, psi)
+            _band_transform(book, rows[band], first, waves, psi)
             row = p[book.cell[band]]
             for f in range(BLOCK):
                 real, imaginary, part = psi[2 * f], psi[2 * f + 1], out[f * _ROW :]
@@ -254,7 +304,7 @@ def block_spectrum(
                     a, b, c, d = part[lane], part[LANES + lane], 1 + row[lane] * real, row[lane] * imaginary
                     part[lane], part[LANES + lane] = a * c - b * d, a * d + b * c
             continue
-        obligor_transform(book, group, p, first, roots, psi, own)
+        obligor_transform(book, group, p, first, rows, waves, psi, own)
         while count:
             if count & 1:
                 _multiply(out, own)
@@ -287,20 +337,22 @@ def add_up(
     slots: Array,
     out: Array,
 ) -> int:
-    """Add the weighted, filtered transforms into ``out[frequencies, slots]``; and say how many blocks it took.
+    """Add the weighted, filtered transforms into ``out[frequencies, slots]``; and say how many rows it reached.
 
-    `blocks` gives each block's first frequency and first small class, the least damped block first.
+    `blocks` gives each block's damping and its first small class.
     """
-    firsts, smalls = blocks
+    (dampings, smalls), waves, fatal, first = blocks, waves_for(book, roots), np.inf, 0
     spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 2 * BLOCK)
-    for index in range(len(firsts)):
-        first = firsts[index]
-        block_spectrum(book, p, series, smalls[index], first, roots, work, spectrum)
+    for index in range(len(smalls)):
+        if dampings[index] >= fatal:
+            continue
+        first = index * BLOCK
+        block_spectrum(book, p, series, smalls[index], first, waves, work, spectrum)
         for f in range(min(BLOCK, len(out) - first)):
             row, part = out[first + f], spectrum[f * _ROW :]
             for lane in range(LANES):
                 weight = weights[lane] * filters[first + f]
                 row[slots[lane]] += complex(weight * part[lane], weight * part[LANES + lane])
-        if is_dead(spectrum, scales):
-            return index + 1
-    return len(firsts)
+        if fatal == np.inf and is_dead(spectrum, scales):
+            fatal = dampings[index]
+    return first + BLOCK
