@@ -22,10 +22,10 @@ else:
 
 
 class TablePath(_LocalPath):
-    """A table's path that remembers the bytes last read from it, so that a copy of the table can use them too."""
+    """A table's path, with the bytes that the table has read. A run that reads the table again uses those."""
 
     content: bytes | None = None
-    #: Whether `content` is used in place of the disk.
+    #: Whether the table was made in a run. It then keeps to `content` afterwards too.
     pinned = False
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -90,20 +90,22 @@ def table_path(given: Path | None) -> TablePath | None:
     if snapshot := active():
         remembered = given.content if isinstance(given, TablePath) else None
         path.content = snapshot.contents.get(given) if remembered is None else remembered
-        path.pinned = path.content is not None
+        path.pinned = True
     return path
 
 
 def content_of(path: Path, read: Callable[[Path], bytes]) -> bytes:
     """A file's bytes. `read` takes them from the disk, if this run has not yet."""
-    if isinstance(path, TablePath) and path.pinned and path.content is not None:
-        return path.content
-    contents = snapshot.contents if (snapshot := active()) else {}
+    snapshot, table = active(), path if isinstance(path, TablePath) else TablePath(path)
+    if table.content is not None and (snapshot or table.pinned):
+        return table.content
+    contents = snapshot.contents if snapshot else {}
     if path not in contents:
         # Of two threads that read at once, the first to finish decides.
         contents.setdefault(Path(path), read(path))
-    if isinstance(path, TablePath):
-        path.content = contents[path]
+    # A table that a caller passes in may serve another run later, which must not inherit this run's bytes.
+    if table.pinned or not snapshot:
+        table.content = contents[path]
     return contents[path]
 
 

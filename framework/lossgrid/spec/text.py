@@ -1,6 +1,7 @@
 """Read a spec file, TOML or JSON, into plain values."""
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -65,7 +66,7 @@ def named_files(tree: Any, keys: tuple[str, ...] = ()) -> list[str]:
         return [file for name, entry in tree.items() for file in named_files(entry, (*keys, str(name)))]
     if isinstance(tree, list | tuple):
         return [file for entry in tree for file in named_files(entry, keys)]
-    return [tree] if isinstance(tree, str) and is_file_key(keys) else []
+    return [os.fspath(tree)] if isinstance(tree, str | os.PathLike) and is_file_key(keys) else []
 
 
 def is_file_key(keys: Sequence[str]) -> bool:

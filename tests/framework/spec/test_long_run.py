@@ -1,5 +1,6 @@
 """A run sees one version of each file, and resumes only the work of the same code. All data is synthetic."""
 
+import math
 import os
 import subprocess
 import sys
@@ -48,6 +49,21 @@ def test_so_do_those_on_a_portfolio_made_earlier_in_python(book):
     # Outside a run, a new table reads the disk.
     again = lossgrid.load(stressed(attrs.evolve(portfolio), set={"portfolio.lgd": 0.5})).run()
     assert means(again) == pytest.approx([0.25])
+
+
+def test_a_table_inside_an_object_is_kept_too(tmp_path):
+    (scale := tmp_path / "scale.csv").write_text("rating,pd\nA,0.02\n")
+    portfolio = lossgrid.Portfolio(size=100, rating="A", lgd=1, ratings={"file": scale})
+    scale.write_text("rating,pd\nA,0.5\n")
+    assert means(lossgrid.load(stressed(portfolio, set={"portfolio.lgd": 0.5})).run()) == pytest.approx([1])
+
+
+def test_a_table_that_serves_two_specs_is_read_for_each(tmp_path):
+    table = lossgrid.RateTable(file=tmp_path / "rates.csv")
+    for rate in (0.01, 0.02):
+        table.file.write_text(f"tenor,zero_rate\n1Y,{rate}\n")
+        tree = {"portfolio": {"size": 1, "pd": 0.1, "lgd": 1}, "model": MODEL, "market": {"rate_table": table}}
+        assert lossgrid.load(tree).run().model.market.discount(1.0) == pytest.approx(math.exp(-rate))
 
 
 def test_a_file_that_only_the_middle_of_a_grid_names_is_kept_too(book):
