@@ -47,7 +47,7 @@ def automatic_unit(amounts: Array, largest: Array, counts: Array) -> float:
     total, names = float(largest @ counts), float(counts.sum())
     if total == 0:
         return 1.0
-    # A giant exposure must not leave the ordinary ones with too few steps.
+    # One huge exposure must not leave the ordinary ones with too few steps.
     ordinary = float(np.minimum(largest, 1000 * np.median(largest[largest > 0])) @ counts)
     points = min(max(min(256 * names, 2**17), 2**14, 2 * names) * total / ordinary, 2**21)
     exact = common_unit(amounts, total / min(max(2 * points, 2**18, 32 * names), 2**23))

@@ -38,9 +38,9 @@ def check_engine(engine: Engine) -> None:
         )
         verdict.require(np.array_equal(losses.q, before), "add_up writes to losses.q, which is not its own.")
         for relative, width in itertools.product([False, True], [1, nodes]):
-            payoffs, marks = rng.random((2, losses.size, width)), rng.random(losses.probabilities.shape)
-            expected = _left_out(losses, payoffs, marks, relative)
-            found = engine.choose(losses, leaving_out=True).leave_one_out(losses, payoffs, marks, relative)
+            payoffs, atom_weights = rng.random((2, losses.size, width)), rng.random(losses.probabilities.shape)
+            expected = _left_out(losses, payoffs, atom_weights, relative)
+            found = engine.choose(losses, leaving_out=True).leave_one_out(losses, payoffs, atom_weights, relative)
             verdict.require_shape(found, expected.shape, "the result of leave_one_out")
             verdict.require(
                 np.abs(found - expected) <= 100 * _ALLOWED,
@@ -83,13 +83,13 @@ def _law(losses: ConditionalLosses, counts: Array, node: int) -> Array:
     return law
 
 
-def _left_out(losses: ConditionalLosses, payoffs: Array, marks: Array, relative: bool) -> Array:
+def _left_out(losses: ConditionalLosses, payoffs: Array, atom_weights: Array, relative: bool) -> Array:
     out = np.zeros((len(payoffs), *losses.q.shape))
     for group, node in np.ndindex(losses.q.shape):
         others = _law(losses, losses.counts - (np.arange(len(losses.counts)) == group), node)
         payoff = np.pad(payoffs[:, :, node % payoffs.shape[2]], ((0, 0), (0, losses.steps.max())))
         atoms = _atoms(losses, group)
-        for step, mark in zip(losses.steps[atoms], marks[atoms, node % marks.shape[1]], strict=True):
+        for step, weight in zip(losses.steps[atoms], atom_weights[atoms, node % atom_weights.shape[1]], strict=True):
             change = payoff[:, step : step + losses.size] - relative * payoff[:, : losses.size]
-            out[:, group, node] += mark * (change @ others)
+            out[:, group, node] += weight * (change @ others)
     return out

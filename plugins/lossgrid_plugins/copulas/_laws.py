@@ -17,16 +17,16 @@ _BOUNDED_DEPTH = 32.0  # Nearer than this to the end of a support, x has too few
 
 
 @attrs.frozen
-class Law:
+class TabulatedLaw:
     """The law of scale·sinh W, where `curve` gives the log-odds of W. `scale` may be negative."""
 
     curve: Curve
     scale: float = 1.0
     support: tuple[float, float] = (-math.inf, math.inf)
 
-    def times(self, factor: float) -> "Law":
+    def times(self, factor: float) -> "TabulatedLaw":
         low, high = sorted(end * factor for end in self.support)
-        return Law(self.curve, self.scale * factor, (low, high))
+        return TabulatedLaw(self.curve, self.scale * factor, (low, high))
 
     def log_odds(self, x: Array) -> Array:
         result = self.curve.in_place(self._w(x))
@@ -48,7 +48,7 @@ class Law:
         return np.arcsinh(result, out=result)
 
 
-def from_density(log_density: Callable[[Array], Array], support: tuple[float, float]) -> Law:
+def from_density(log_density: Callable[[Array], Array], support: tuple[float, float]) -> TabulatedLaw:
     """Tabulate a law whose bulk is near 0 and about 1 wide. Densities stay accurate where cdfs give out."""
 
     @np.errstate(all="ignore")
@@ -80,10 +80,10 @@ def from_density(log_density: Callable[[Array], Array], support: tuple[float, fl
     low, high = (_reach(log_odds, bound) for bound in support)
     low = max(low, sound.min()) if math.isinf(support[0]) else low
     high = min(high, sound.max()) if math.isinf(support[1]) else high
-    return Law(Curve(log_odds, low, high, 1e-12), support=support)
+    return TabulatedLaw(Curve(log_odds, low, high, 1e-12), support=support)
 
 
-def sum_of(first: Law, second: Law) -> Law:
+def sum_of(first: TabulatedLaw, second: TabulatedLaw) -> TabulatedLaw:
     """The law of the sum of two independent variables."""
     mirrored = first.times(-1), second.times(-1)
     scale = math.hypot(first.scale, second.scale)  # With fat tails the bulk is far narrower than 1.
@@ -98,16 +98,16 @@ def sum_of(first: Law, second: Law) -> Law:
 
     low, high = np.add(first.support, second.support)
     curve = Curve(log_odds, _reach(log_odds, low / scale), _reach(log_odds, high / scale), 2e-11)
-    return Law(curve, scale, (low, high))
+    return TabulatedLaw(curve, scale, (low, high))
 
 
-def _lower_tail(first: Law, second: Law, x: Array) -> Array:
+def _lower_tail(first: TabulatedLaw, second: TabulatedLaw, x: Array) -> Array:
     """P(A + B ≤ x): both are below x/2, or just one is. Split so, no term cancels however far out x is."""
     both = expit(first.log_odds(x / 2)) * expit(second.log_odds(x / 2))
     return both + _only_second_below(first, second, x) + _only_second_below(second, first, x)
 
 
-def _only_second_below(first: Law, second: Law, x: Array) -> Array:
+def _only_second_below(first: TabulatedLaw, second: TabulatedLaw, x: Array) -> Array:
     """P(A > x/2 and B ≤ x - A), as an integral over the log-odds of A."""
 
     def integrand(owner: Array, log_odds: Array) -> Array:

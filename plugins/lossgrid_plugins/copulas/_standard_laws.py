@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import k1e
 
 from lossgrid import Array, LossgridError, Number, Terms, parameter
-from lossgrid_plugins.copulas._laws import Law, from_density
+from lossgrid_plugins.copulas._laws import TabulatedLaw, from_density
 from lossgrid_plugins.copulas._student import NORMAL, student_curve
 
 _KEYS = {"normal": (), "t": ("dof",), "nig": ("alpha", "beta")}
@@ -47,16 +47,16 @@ def check_law(law: Any, key: str) -> None:
 
 
 @functools.lru_cache(maxsize=32)  # Calibration and per-name loadings reuse the same laws.
-def tabulated(law: Any) -> Law:
+def tabulated(law: Any) -> TabulatedLaw:
     if not isinstance(law, StandardLaw):
         return _from_scipy(law)
     if law.alpha:
         return _normal_inverse_gaussian(law.alpha, law.beta or 0.0)
     dof = min(law.dof or NORMAL, NORMAL)
-    return Law(student_curve(dof), math.sqrt((dof - 2) / (dof + 1)))
+    return TabulatedLaw(student_curve(dof), math.sqrt((dof - 2) / (dof + 1)))
 
 
-def _normal_inverse_gaussian(alpha: float, beta: float) -> Law:
+def _normal_inverse_gaussian(alpha: float, beta: float) -> TabulatedLaw:
     gamma = math.sqrt(alpha - beta) * math.sqrt(alpha + beta)
     delta = gamma * (gamma / alpha) ** 2  # This makes the variance 1.
     width = min(delta, 1)  # With fat tails, the peak is far narrower than the deviation.
@@ -80,7 +80,7 @@ def _normal_inverse_gaussian(alpha: float, beta: float) -> Law:
     return from_density(log_density, (-math.inf, math.inf)).times(width)
 
 
-def _from_scipy(law: Any) -> Law:
+def _from_scipy(law: Any) -> TabulatedLaw:
     """A shift does not change the copula, so the law is centred on its median."""
     lower, median, upper = quartiles = law.ppf([0.25, 0.5, 0.75])
     if not (np.isfinite(quartiles).all() and lower < upper):

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, LossgridError, parameter
-from lossgrid_plugins.copulas._laws import Law, sum_of
+from lossgrid_plugins.copulas._laws import TabulatedLaw, sum_of
 from lossgrid_plugins.copulas._loaded import Loaded
 from lossgrid_plugins.copulas._logs import log_odds, probability_in_place
 from lossgrid_plugins.copulas._standard_laws import StandardLaw, check_law, tabulated
@@ -74,16 +74,16 @@ class LinearFactor(Loaded):
     def _common(self, v: Array) -> Array:
         return self.factor_weight * self._law("factor").quantile(log_odds(v))
 
-    def _law(self, key: str) -> Law:
+    def _law(self, key: str) -> TabulatedLaw:
         try:
             return tabulated(getattr(self, key))
         except LossgridError as error:
             raise error.under(key) from None
 
     @functools.cached_property
-    def _own(self) -> Law:
+    def _own(self) -> TabulatedLaw:
         return self._law("noise").times(self.noise_weight)
 
     @functools.cached_property
-    def _total(self) -> Law:
+    def _total(self) -> TabulatedLaw:
         return sum_of(self._law("factor").times(self.factor_weight), self._own)

@@ -94,7 +94,7 @@ def pull_back(
 
 @kernel
 def leave_one_out(
-    q: Array, counts: Array, law: Array, starts: Array, steps: Array, probabilities: Array, marks: Array,
+    q: Array, counts: Array, law: Array, starts: Array, steps: Array, probabilities: Array, atom_weights: Array,
     relative: bool, payoffs: Array, sizes: Array, tiles: Array, pmf: Array, taps: Array, negligible: float,
     kept: Array, value: Array, out: Array,
 ) -> bool:  # fmt: skip
@@ -119,7 +119,7 @@ def leave_one_out(
                 begin, end = (max(low - longest, 0), min(above + longest, size)) if alone else (0, size)
                 if alone and relative and b - a == 1:
                     remove_name(value, base, size, begin, min(low, size), p, steps[a])
-                    effect = by_node(marks, a, node) * remove_weighing(
+                    effect = by_node(atom_weights, a, node) * remove_weighing(
                         value, base, size, low, stop, p, steps[a], kept, row
                     )
                     remove_name(value, base, size, above, end, p, steps[a])
@@ -128,7 +128,7 @@ def leave_one_out(
                     before = expected(value, base, size, low, stop if relative else low, 0, kept, row)
                     for atom in range(a, b):
                         after = expected(value, base, size, low, stop, steps[atom], kept, row)
-                        effect += by_node(marks, atom, node) * (after - before)
+                        effect += by_node(atom_weights, atom, node) * (after - before)
                     left = counts[group] if steps[b - 1] else 0
                     while left:
                         count, names = next_taps(taps, offsets, p, left, steps, probabilities, a, b, node, size)

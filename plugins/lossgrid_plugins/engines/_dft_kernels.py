@@ -77,8 +77,10 @@ def damping(
         for node in range(begin, end):
             least = min(least, q[group, node] * (1 - q[group, node]))
         for atom in range(starts[law[group]], starts[law[group] + 1]):
-            chance = probabilities[atom, 0] if probabilities.shape[1] == 1 else probabilities[atom, begin:end].min()
-            weights[steps[atom] % period] += counts[group] * least * chance
+            probability = (
+                probabilities[atom, 0] if probabilities.shape[1] == 1 else probabilities[atom, begin:end].min()
+            )
+            weights[steps[atom] % period] += counts[group] * least * probability
     return weights
 
 
@@ -277,11 +279,11 @@ def straight_lines(payoff: Array, lows: Array, highs: Array, lines: Array) -> No
 
 @kernel
 def divide_out(
-    q: Array, counts: Array, law: Array, starts: Array, kind: Array, probabilities: Array, marks: Array, relative: bool,
-    distinct: Array, tiles: Array, frequencies: Array, roots: Array,
+    q: Array, counts: Array, law: Array, starts: Array, kind: Array, probabilities: Array,
+    atom_weights: Array, relative: bool, distinct: Array, tiles: Array, frequencies: Array, roots: Array,
     weighted: Array, x: Array, y: Array, ratio: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Add to out[payoff × groups + group] the real part of Σ weighted × (marks' transform) / (1 + q·x).
+    """Add to out[payoff × groups + group] the real part of Σ weighted × (atom_weights' transform) / (1 + q·x).
 
     weighted[(payoff × tiles + tile) × frequencies + f] holds the whole transform times the payoff's. It has
     the divisor as a factor, so the quotient stays accurate however small the divisor is.
@@ -297,10 +299,12 @@ def divide_out(
                 node = tiles[tile]
                 if probabilities.shape[1] > 1 or (tile == 0 and (group == 0 or law[group] != law[group - 1])):
                     law_transform(probabilities, a, b, node, kind, twiddles, x, 0)
-                    law_transform(marks, a, b, node, kind, twiddles, y, 0)
+                    law_transform(atom_weights, a, b, node, kind, twiddles, y, 0)
                 p, whole = load(q, group, node), every(0.0)
                 for atom in range(a, a if relative else b):
-                    whole += load(marks, atom, node) if marks.shape[1] > 1 else every(marks[atom, 0])
+                    whole += (
+                        load(atom_weights, atom, node) if atom_weights.shape[1] > 1 else every(atom_weights[atom, 0])
+                    )
                 for f in range(block):
                     c, d = factor(p, x, f)
                     real, imaginary, scale = whole + load(y, f, 0), load(y, f, LANES), 1.0 / (c * c + d * d)

@@ -48,32 +48,38 @@ class DFT(Engine):
             kernels.straight_lines(payoff, lows, highs, line)
         out = np.empty((len(payoffs), *losses.q.shape))
         for run in _runs(losses, lows, highs):
-            if not np.isnan(lines[:, :, run.nodes]).any():
+            if np.isnan(lines[:, :, run.nodes]).any():
+                found = _by_parseval(run, payoffs, marks, relative, lows[run.nodes], highs[run.nodes])
+                for index, node in enumerate(run.tiles):
+                    out[:, :, node : node + LANES] = found[:, :, index]
+            else:
                 out[:, :, run.nodes] = _along_lines(losses, marks, relative, lines, run.nodes)
-                continue
-            spectra, weighted = (
-                run.transform(bundling=False),
-                scratch(len(payoffs) * len(run.tiles) * len(run.frequencies), 2 * LANES),
-            )
-            spectra = spectra.reshape(len(run.tiles), -1, 2, LANES)
-            lanes = (run.tiles - run.tiles[0])[:, None] + np.arange(LANES)
-            # Parseval's sum over half the frequencies counts each twice, except 0 and the highest.
-            twice = np.where(2 * run.frequencies % run.period, 2, 1) / run.period
-            for payoff, own in zip(payoffs, weighted.reshape(len(payoffs), *spectra.shape), strict=True):
-                wrapped = np.zeros((run.nodes.stop - run.nodes.start, run.period))
-                kernels.wrap(payoff, run.nodes.start, lows[run.nodes], highs[run.nodes], wrapped)
-                seen = (np.fft.rfft(wrapped)[:, run.frequencies].conj() * twice)[lanes].transpose(0, 2, 1)
-                product = seen * (spectra[:, :, 0] + 1j * spectra[:, :, 1])
-                own[:, :, 0], own[:, :, 1] = product.real, product.imag
-            found = scratch(len(payoffs) * len(losses.q), len(run.tiles) * LANES)
-            work = (scratch(kernels.BLOCK, 2 * LANES) for _ in range(3))
-            kernels.divide_out(*run.names, marks, relative, *run.waves, weighted, *work, found)
-            for index, node in enumerate(run.tiles):
-                out[:, :, node : node + LANES] = found.reshape(*out.shape[:2], -1, LANES)[:, :, index]
         return out[:, :, :nodes]
 
 
-def _along_lines(losses: ConditionalLosses, marks: Array, relative: bool, lines: Array, nodes: slice) -> Array:
+def _by_parseval(run: "_Run", payoffs: Array, atom_weights: Array, relative: bool, lows: Array, highs: Array) -> Array:
+    """Effects ``[payoffs, groups, tiles, lanes]``, by dividing each name's factor out of the whole transform."""
+    from lossgrid_plugins.engines import _dft_kernels as kernels
+
+    spectra = run.transform(bundling=False).reshape(len(run.tiles), -1, 2, LANES)
+    weighted = scratch(len(payoffs) * len(run.tiles) * len(run.frequencies), 2 * LANES)
+    lanes = (run.tiles - run.tiles[0])[:, None] + np.arange(LANES)
+    # Parseval's sum over half the frequencies counts each twice, except 0 and the highest.
+    twice = np.where(2 * run.frequencies % run.period, 2, 1) / run.period
+    for payoff, own in zip(payoffs, weighted.reshape(len(payoffs), *spectra.shape), strict=True):
+        wrapped = np.zeros((len(lows), run.period))
+        kernels.wrap(payoff, run.nodes.start, lows, highs, wrapped)
+        seen = (np.fft.rfft(wrapped)[:, run.frequencies].conj() * twice)[lanes].transpose(0, 2, 1)
+        product = seen * (spectra[:, :, 0] + 1j * spectra[:, :, 1])
+        own[:, :, 0], own[:, :, 1] = product.real, product.imag
+    groups = len(run.names[0])
+    found = scratch(len(payoffs) * groups, len(run.tiles) * LANES)
+    work = (scratch(kernels.BLOCK, 2 * LANES) for _ in range(3))
+    kernels.divide_out(*run.names, atom_weights, relative, *run.waves, weighted, *work, found)
+    return found.reshape(len(payoffs), groups, -1, LANES)
+
+
+def _along_lines(losses: ConditionalLosses, atom_weights: Array, relative: bool, lines: Array, nodes: slice) -> Array:
     """Where every payoff is straight, as it is at most nodes of a large book, effects follow from means."""
 
     def by_group(weights: Array) -> Array:
@@ -82,10 +88,10 @@ def _along_lines(losses: ConditionalLosses, marks: Array, relative: bool, lines:
 
     intercepts, slopes, steps = lines[:, 0, None, nodes], lines[:, 1, None, nodes], losses.steps[:, None]
     if relative:
-        return slopes * by_group(marks * steps)
-    means, marked = losses.q[:, nodes] * by_group(losses.probabilities * steps), by_group(marks)
+        return slopes * by_group(atom_weights * steps)
+    means, total_weight = losses.q[:, nodes] * by_group(losses.probabilities * steps), by_group(atom_weights)
     others = np.einsum("g,gn->n", losses.counts, means) - means
-    return intercepts * marked + slopes * (marked * others + by_group(marks * steps))
+    return intercepts * total_weight + slopes * (total_weight * others + by_group(atom_weights * steps))
 
 
 @attrs.frozen(eq=False)
@@ -124,6 +130,7 @@ class _Run:
 
 
 def _runs(losses: ConditionalLosses, lows: Array, highs: Array) -> Iterator[_Run]:
+    """The nodes in runs, each with a period that holds its laws and the frequencies that matter to them."""
     from lossgrid_plugins.engines import _dft_kernels as kernels
 
     starts = tiles(len(lows))

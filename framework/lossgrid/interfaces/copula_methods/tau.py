@@ -1,4 +1,4 @@
-"""Kendall's tau as a stand-in for the parameter of a one-parameter family."""
+"""Kendall's tau in place of the parameter of a one-parameter family."""
 
 import functools
 import math

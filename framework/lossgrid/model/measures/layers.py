@@ -49,9 +49,10 @@ def _checked(layers: Layers) -> tuple[tuple[float, float], ...]:
 
 @functools.lru_cache(maxsize=8)  # A calibration asks for the same layers thousands of times.
 def _payoffs(layers: tuple[tuple[float, float], ...], top: int, unit: float, use_mean: bool) -> Array:
-    """Each layer as a constant, a multiple of the mean, and a payoff that vanishes above a strike.
+    """Each layer's loss as a constant, a multiple of the total's mean, and a payoff that is 0 above a strike.
 
-    The law is then needed only up to the highest strike inside its range.
+    By put-call parity the law is then needed only up to the highest strike inside its range. A layer that runs to
+    the largest total is open-ended: with `use_mean`, it needs the law only up to its lower strike.
     """
     lows, highs = np.array(layers).T / unit
     widths, lows = highs - lows, np.minimum(lows, top)
@@ -87,7 +88,7 @@ def _with_grid_errors(request: Request, layers: Layers, payoffs: Array) -> Array
 
 
 def known_amounts(request: Request) -> Array | None:
-    """What a default in each group adds on average, unless that or its chance depends on the factors."""
+    """What a default in each group adds on average, unless that or its probability depends on the factors."""
     names = request.grouped.names
     if request.conditioned or (request.of != "count" and names.loss_depends_on_factor):
         return None
@@ -97,7 +98,7 @@ def known_amounts(request: Request) -> Array | None:
 
 
 def _whole_shares(request: Request, layers: Layers) -> Array | None:
-    """If each layer is out of reach or takes the whole total, what a unit of that total is worth to each."""
+    """Each layer's loss for each unit of the total, if all of them take either the whole total or none of it."""
     largest = request.grouped.largest(request.of) * (1 - 1e-13)
     if request.pools or any(0 < low < largest or high < largest for low, high in layers):
         return None
@@ -105,6 +106,7 @@ def _whole_shares(request: Request, layers: Layers) -> Array | None:
 
 
 def _without_a_law(request: Request, layers: Layers) -> Expected | None:
+    """The result from the default curves alone, where those are enough."""
     if (shares := _whole_shares(request, layers)) is None:
         return None
     values = np.zeros((request.times.shape[1], len(shares)))
@@ -116,6 +118,7 @@ def _without_a_law(request: Request, layers: Layers) -> Expected | None:
 
 
 def expected(request: Request, layers: Layers) -> Expected:
+    """The expected loss of each layer at each date."""
     layers = _checked(layers)
     if (known := _without_a_law(request, layers)) is not None:
         return known

@@ -1,1 +1,1 @@
-"""From a book and a factor structure to distributions, expected payoffs and per-name effects."""
+"""From a portfolio and a factor structure to distributions, expected payoffs and per-name effects."""

@@ -19,6 +19,7 @@ from lossgrid.portfolio import grid
 
 
 def from_zero(pmf: Array) -> ConditionalLaws:
+    """Laws ``[totals, nodes]`` that all begin at a total of 0."""
     return ConditionalLaws(np.zeros(pmf.shape[1], np.int64), pmf)
 
 
@@ -106,7 +107,10 @@ class Sum(Total):
 
 @attrs.frozen(eq=False)
 class Slice(Total):
-    """A tranche of a total, on a grid of its own: inner step k loses `amounts[k]`, and the last for ever after."""
+    """A tranche of a total, on a grid of its own: it loses `amounts[k]` when the total is k steps.
+
+    Any larger total loses the last amount.
+    """
 
     whole: Total
     amounts: Array

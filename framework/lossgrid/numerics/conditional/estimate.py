@@ -21,6 +21,7 @@ _TOO_UNLIKELY = "these events are too unlikely under this model for its factors 
 class Estimate:
     """Everything here is conditional on the evidence, and has a first axis over the dates."""
 
+    #: The averages that `integrand.HEAD` lists, such as the mean; then those that were asked for.
     head: Array
     values: Array
     errors: Array
@@ -28,7 +29,7 @@ class Estimate:
     mass: Any
     nodes: int
     engines: frozenset[str]
-    #: For a sampled estimate, rows ``[cases, rows, size]`` whose root sum of squares is the standard error.
+    #: For a sampled estimate, rows ``[dates, rows, size]`` whose root sum of squares is the standard error.
     deviations: Array | None = None
     #: The Sobol points that each branch took, or 0.
     points: tuple[int, ...] = ()
@@ -40,15 +41,19 @@ class Estimate:
     known_defaults: Array | None = None
 
 
+def _likelihood(parts: list[tuple[float, Integrals]]) -> Array:
+    mass: Any = sum(weight * integrals.values[:, MASS] for weight, integrals in parts)
+    if not mass.min() > 1e-280:
+        message = "these events have no chance under this model, or too little to compute. Change them, or the model."
+        raise LossgridError(message, "given")
+    if not mass.max() < 1e250:
+        raise LossgridError(_TOO_UNLIKELY, "given")
+    return mass
+
+
 def mixed(parts: list[tuple[float, Integrals]], conditioned: bool, known_defaults: Array | None = None) -> Estimate:
-    """The average of the branches' totals, by their probabilities given the evidence."""
-    mass: Any = 1.0
-    if conditioned:
-        mass = sum(weight * integrals.values[:, MASS] for weight, integrals in parts)
-        if not mass.min() > 1e-280:
-            raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
-        if not mass.max() < 1e250:
-            raise LossgridError(_TOO_UNLIKELY, "given")
+    """The average of a structure's branches, each (probability, integrals). Evidence reweights them by Bayes' rule."""
+    mass: Any = _likelihood(parts) if conditioned else 1.0
     values: Any = 0.0
     errors: Any = _DROPPED
     sampled = []
@@ -61,13 +66,10 @@ def mixed(parts: list[tuple[float, Integrals]], conditioned: bool, known_default
             sampled.append((integrals, share))
             if conditioned:  # Its sampled likelihood also moves weight between the branches.
                 errors = errors + sobol.mass_errors(integrals.replicates) * scale * (1 - share)
-    deviations = [
-        sobol.deviations(integrals, values if conditioned else integrals.values / integrals.values[:, MASS, None])[
-            :, :, HEAD:
-        ]
-        * share[:, None, None]
-        for integrals, share in sampled
-    ]
+    deviations = []
+    for integrals, share in sampled:
+        centre = values if conditioned else integrals.values / integrals.values[:, MASS, None]
+        deviations.append(sobol.deviations(integrals, centre)[:, :, HEAD:] * share[:, None, None])
     if conditioned and values[:, INNER_ERROR].max() > _LOST:
         raise LossgridError(_TOO_UNLIKELY, "given")
     return Estimate(

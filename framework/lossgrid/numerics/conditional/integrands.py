@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from lossgrid.core.arrays import Array
-from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
+from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, HasLaw, Outcome, Total
 from lossgrid.numerics.quadrature.integrand import DEFAULTS, HEAD, INNER_ERROR, MASS, MEAN, Nodes, Sums
 from lossgrid.numerics.quadrature.mesh import DEEPEST
 
@@ -18,7 +18,7 @@ _LOWEST, _HIGHEST = special.ndtr(DEEPEST + 0.5), special.ndtr(7.5)
 _ONE_COPY: Mapping[int, Array | None] = {0: None}
 
 
-def _out_of_range(total: Total, nodes: Nodes) -> Array:
+def _out_of_range(total: HasLaw, nodes: Nodes) -> Array:
     """Whether each node has a factor so far out that its links have run out of digits."""
     out = np.zeros((len(nodes.date), nodes.width), bool)
     for v in nodes.v:
@@ -31,7 +31,7 @@ def _out_of_range(total: Total, nodes: Nodes) -> Array:
 
 
 def _begin(
-    total: Total, found: Outcome | Effects, nodes: Nodes, head: Array, weights: Array, width: int
+    total: HasLaw, found: Outcome | Effects, nodes: Nodes, head: Array, weights: Array, width: int
 ) -> tuple[Array, Array]:
     """The weights times the likelihood, and an array of sums in which only the head is filled in."""
     from lossgrid.numerics.conditional import kernels
@@ -47,9 +47,12 @@ def _begin(
 
 @attrs.frozen(eq=False)
 class Law:
-    """The probabilities of totals below `needed`; or their products with `payoffs`, which span the head too."""
+    """The probabilities of totals below `needed`; or, with `payoffs`, their expected values.
 
-    total: Total
+    A payoff has an entry for each value of the head and then for each total, so it can use the mean.
+    """
+
+    total: HasLaw
     needed: int
     payoffs: Array | None = None
     smoothness: ClassVar[float] = 1
@@ -70,32 +73,40 @@ class Law:
         from lossgrid.numerics.conditional import kernels
 
         found = self.total.outcome(nodes, self.needed)
-        first, pmf = found.laws.first, found.laws.pmf
-        start, last = min(int(first.min()), self.needed), int(first.max())
-        every: Mapping[int, Array | None] = found.copies or _ONE_COPY
-        copies = {shift: probability for shift, probability in every.items() if start + shift <= self.needed}
-        width = min(last + len(pmf) + max(copies), self.needed) - start
         head = np.empty((HEAD, nodes.size))
-        head[MEAN], head[DEFAULTS] = (
-            found.means[0] / max(self.total.top, 1),
-            found.means[1] / self.total.names,
-        )
-        by_rows = start == last and pmf.flags.c_contiguous
-        if by_rows and self.payoffs is not None and found.copies is None:
+        head[MEAN], head[DEFAULTS] = found.means[0] / max(self.total.top, 1), found.means[1] / self.total.names
+        first, pmf = found.laws.first, found.laws.pmf
+        start = min(int(first.min()), self.needed)
+        aligned = start == first.max() and pmf.flags.c_contiguous
+        if aligned and self.payoffs is not None and found.copies is None:
             # A few payoffs are much less to weigh than a whole law.
             weights, sums = _begin(self.total, found, nodes, head, weights, self.size)
-            kernels.weigh_rows(kernels.project_rows(head, pmf[:width], self.payoffs, start), weights, sums, HEAD)
+            expected = kernels.project_rows(head, pmf[: self.needed - start], self.payoffs, start)
+            kernels.weigh_rows(expected, weights, sums, HEAD)
             return Sums(0, sums, found.nodes, found.engines)
-        weights, sums = _begin(self.total, found, nodes, head, weights, width)
-        for shift, probability in copies.items():
-            own = weights if probability is None else weights * probability.reshape(len(weights), 1, -1)
-            if by_rows:
-                kernels.weigh_rows(pmf[: width - shift], own, sums, HEAD + shift)
-            else:
-                kernels.weigh_bands(np.ascontiguousarray(pmf.T), first + (HEAD + shift - start), own, sums)
+        sums = self._weighed_law(found, nodes, head, weights, start, aligned)
         if self.payoffs is not None:
             start, sums = 0, kernels.project(sums, self.payoffs, HEAD, start)
         return Sums(start, sums, found.nodes, found.engines)
+
+    def _weighed_law(
+        self, found: Outcome, nodes: Nodes, head: Array, weights: Array, start: int, aligned: bool
+    ) -> Array:
+        """Sums of the probabilities of totals from `start` on. If `aligned`, every node's band begins there."""
+        from lossgrid.numerics.conditional import kernels
+
+        first, pmf = found.laws.first, found.laws.pmf
+        every: Mapping[int, Array | None] = found.copies or _ONE_COPY
+        copies = {shift: probability for shift, probability in every.items() if start + shift <= self.needed}
+        width = min(int(first.max()) + len(pmf) + max(copies), self.needed) - start
+        weights, sums = _begin(self.total, found, nodes, head, weights, width)
+        for shift, probability in copies.items():
+            own = weights if probability is None else weights * probability.reshape(len(weights), 1, -1)
+            if aligned:
+                kernels.weigh_rows(pmf[: width - shift], own, sums, HEAD + shift)
+            else:
+                kernels.weigh_bands(np.ascontiguousarray(pmf.T), first + (HEAD + shift - start), own, sums)
+        return sums
 
 
 @attrs.frozen(eq=False)

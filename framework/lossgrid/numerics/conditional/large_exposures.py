@@ -16,7 +16,7 @@ _SHORTEST = 20_000
 
 
 def find(steps: Steps) -> Array:
-    """The largest few groups, if each outweighs the whole spread of the rest."""
+    """The few single names whose loss is so large that a default moves the law of all smaller ones clear of itself."""
     if steps.band < _SHORTEST or len(steps.law) < 2:
         return np.zeros(0, np.int64)
     order = np.argsort(-steps.largest, kind="stable")
@@ -29,11 +29,11 @@ def find(steps: Steps) -> Array:
 
 
 def without(losses: ConditionalLosses, large_exposures: Array) -> ConditionalLosses:
-    """The other names, with no law of a giant among theirs."""
+    """The names other than the large exposures."""
     rest = np.delete(np.arange(len(losses.law)), large_exposures)
     lengths = np.diff(losses.starts)
     used = np.isin(np.arange(len(lengths)), losses.law[rest])
-    # An unused law keeps its atoms, so that `marks` still lines up, but they no longer set the longest step.
+    # An unused law keeps its atoms, so that arrays by atom still line up, but they no longer set the longest step.
     steps = losses.steps * np.repeat(used, lengths)
     top = int(losses.counts[rest] @ steps[losses.starts[losses.law[rest] + 1] - 1])
     size = min(losses.size, top + 1)
@@ -47,7 +47,7 @@ def _atoms(losses: ConditionalLosses, group: int) -> range:
 
 
 def copies_of(losses: ConditionalLosses, large_exposures: Array) -> Copies:
-    """The law of the giants' total."""
+    """The law of the large exposures' total, as the shifts that it gives everyone else's law."""
     copies = {0: np.ones(losses.q.shape[1])}
     for group in large_exposures:
         q, before = losses.q[group], copies
@@ -65,7 +65,7 @@ def leave_one_out(
     losses: ConditionalLosses,
     large_exposures: Array,
     payoffs: Array,
-    marks: Array,
+    atom_weights: Array,
     relative: bool,
 ) -> Array:
     """As `Engine.leave_one_out`, for all of `losses`; the engine sees only the `rest`."""
@@ -74,7 +74,9 @@ def leave_one_out(
     for shift, probability in copies_of(losses, large_exposures).items():
         part = payoffs[:, shift : shift + rest.size]
         seen[:, : part.shape[1]] += probability * part
-    out[:, np.delete(np.arange(len(losses.law)), large_exposures)] = engine.leave_one_out(rest, seen, marks, relative)
+    out[:, np.delete(np.arange(len(losses.law)), large_exposures)] = engine.leave_one_out(
+        rest, seen, atom_weights, relative
+    )
 
     def expected(shift: int) -> Array:
         part = payoffs[:, shift : shift + rest.size]
@@ -84,5 +86,5 @@ def leave_one_out(
         for shift, probability in copies_of(losses, large_exposures[large_exposures != group]).items():
             before = expected(shift) if relative else 0.0
             for atom in _atoms(losses, group):
-                out[:, group] += probability * marks[atom] * (expected(shift + losses.steps[atom]) - before)
+                out[:, group] += probability * atom_weights[atom] * (expected(shift + losses.steps[atom]) - before)
     return out

@@ -119,24 +119,24 @@ class _Survey:
         return np.sort(np.hstack([edges, around_steps(steps, self.outer.take(rows), edges, batch)]), axis=1)
 
 
-def average(integrand: Law | ByName, outer: Nodes, plan: NestedRule, mapper: Mapper = in_turn) -> Integrals:
-    """Integrate over `plan.factors` more factors at each outer node: by a fixed rule, or else by panels."""
+def average(integrand: Law | ByName, outer: Nodes, nested: NestedRule, mapper: Mapper = in_turn) -> Integrals:
+    """Integrate over `nested.factors` more factors at each outer node: by a fixed rule, or else by panels."""
     limits.WORKING_NUMBERS.check(4 * len(outer.date) * integrand.size)
-    inside = plan.factors - 1 + plan.blocked
+    inside = nested.factors - 1 + nested.blocked
     survey = _Survey.of(integrand, outer, inside)
     # Half of the tolerance goes to the integrals inside.
-    tolerance = plan.tolerance / 2 if inside else plan.tolerance
-    rest = attrs.evolve(plan, factors=plan.factors - 1, tolerance=tolerance) if plan.factors > 1 else None
+    tolerance = nested.tolerance / 2 if inside else nested.tolerance
+    rest = attrs.evolve(nested, factors=nested.factors - 1, tolerance=tolerance) if nested.factors > 1 else None
     whole = integrand if rest is None else _Inner(integrand, rest)
     aim = tolerance * integrand.smoothness
 
-    if rule := survey.first_rule(aim, integrand.cumulative, plan.most_nodes):
+    if rule := survey.first_rule(aim, integrand.cumulative, nested.most_nodes):
         integrals, rows = fixed_rule.integrate(whole, outer, rule, tolerance=tolerance, mapper=mapper)
     else:
         integrals, rows = Integrals.zeros(len(outer.date), whole.size), np.arange(len(outer.date))
     if len(rows):
         edges = survey.first_edges(rows, aim)
-        most = min(plan.most_nodes, _NESTED_NODES + 100 * edges.shape[1]) if inside or outer.v else plan.most_nodes
+        most = min(nested.most_nodes, _NESTED_NODES + 100 * edges.shape[1]) if inside or outer.v else nested.most_nodes
         adaptive.integrate(
             whole,
             outer,
@@ -156,7 +156,7 @@ class _Inner:
     """An integrand averaged over the remaining factors, as a function of the outer ones."""
 
     integrand: Law | ByName
-    plan: NestedRule
+    nested: NestedRule
 
     @property
     def size(self) -> int:
@@ -168,10 +168,10 @@ class _Inner:
 
     @property
     def batch(self) -> int:
-        return min(PIECE // (self.size + 1), _INNER_BATCH // self.plan.factors**3)
+        return min(PIECE // (self.size + 1), _INNER_BATCH // self.nested.factors**3)
 
     def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
-        inner = average(self.integrand, nodes.one_per_row(), self.plan)
+        inner = average(self.integrand, nodes.one_per_row(), self.nested)
         inner.values[:, INNER_ERROR] += inner.errors
         by_panel = inner.values.reshape(len(weights), weights.shape[2], -1)
         return Sums(0, np.einsum("prn,pnk->prk", weights, by_panel), inner.nodes, inner.engines)
@@ -182,7 +182,7 @@ class Block(Total):
     """A total whose names share one last factor that no others see. It is averaged out here."""
 
     whole: Total
-    plan: NestedRule
+    nested: NestedRule
 
     @property
     def cohorts(self) -> Sequence[Cohort]:
@@ -197,7 +197,7 @@ class Block(Total):
 
     def _average(self, integrand: Law | ByName, nodes: Nodes) -> tuple[Integrals, Array | None, Array, Array]:
         """The totals; the likelihood; and given that, the values ``[values, nodes]`` and their error."""
-        integrals = average(integrand, nodes.one_per_row(), self.plan)
+        integrals = average(integrand, nodes.one_per_row(), self.nested)
         mass = np.maximum(integrals.values[:, MASS], 1e-300)
         likelihood = None if self.cohorts[0].evidence is None else integrals.values[:, MASS]
         values = np.ascontiguousarray(integrals.values.T) / mass

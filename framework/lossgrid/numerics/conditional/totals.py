@@ -31,6 +31,8 @@ PIECE = 3 * 2**17
 
 @attrs.frozen(eq=False)
 class Outcome:
+    """A total's law at each of a batch of nodes."""
+
     laws: ConditionalLaws
     likelihood: Array | None
     #: The expected total in steps, and the expected number of defaults, ``[2, nodes]``.
@@ -55,6 +57,8 @@ class Outcome:
 
 @attrs.frozen(eq=False)
 class Effects:
+    """What one name of each group does to some payoffs, at each of a batch of nodes."""
+
     #: The effects are these times `scale`: on each payoff, ``[payoffs, groups, nodes]``, and on one more,
     #: which is f(L) = L, or 1 for a contribution.
     values: Array
@@ -64,11 +68,13 @@ class Effects:
     nodes: int
     engines: frozenset[str]
     error: Array | float = 0.0
-    #: Integrated only so that the rules refine where it moves.
+    #: Not part of the result. It has a step where an effect has a narrow peak, which makes the rules refine there.
     guide: Array | float = 0.0
 
 
-class Total(abc.ABC):
+class HasLaw(abc.ABC):
+    """A total, as far as its law goes."""
+
     @property
     @abc.abstractmethod
     def cohorts(self) -> Sequence[Cohort]:
@@ -87,10 +93,6 @@ class Total(abc.ABC):
     def outcome(self, nodes: Nodes, size: int) -> Outcome:
         """The probabilities of totals below `size`."""
 
-    @abc.abstractmethod
-    def effects(self, nodes: Nodes, payoffs: Array, effect: Effect) -> Effects:
-        """For payoffs ``[payoffs, size, 1 or nodes]`` that are 0 from `size` on."""
-
     @functools.cached_property
     def names(self) -> int:
         return sum(int(cohort.names.counts.sum()) for cohort in self.cohorts)
@@ -98,3 +100,11 @@ class Total(abc.ABC):
     @functools.cached_property
     def groups(self) -> int:
         return sum(len(cohort.loan_rows) for cohort in self.cohorts)
+
+
+class Total(HasLaw):
+    """A total that also tells each name's effect."""
+
+    @abc.abstractmethod
+    def effects(self, nodes: Nodes, payoffs: Array, effect: Effect) -> Effects:
+        """For payoffs ``[payoffs, size, 1 or nodes]`` that are 0 from `size` on."""

@@ -32,6 +32,7 @@ class _Piece:
 
 
 def _evaluate(integrand: Integrand, relative: float, conditioned: bool, piece: _Piece) -> tuple[Sums, Array, Array]:
+    """The sums and the errors of the panels that are kept, and each other panel's error over its allowance."""
     from lossgrid.numerics.quadrature import kernels
 
     lows, highs = piece.lows.flatten(), piece.highs.flatten()
@@ -75,6 +76,7 @@ def integrate(
         caution = 1 if turn <= _SMOOTH_ROUNDS else _CAUTION
         evaluate = functools.partial(_evaluate, integrand, tolerance / (2 * caution), conditioned)
         allowances = tolerance / (2 * turn * caution) / pending[rows]
+        # An integral that has used up its nodes keeps every panel, and reports the error.
         allowances[(used + 2 * POINTS * pending)[rows] > (most_nodes if turn < _MOST_ROUNDS else 0)] = np.inf
 
         cuts = list(pieces(len(lows), lows.shape[1], integrand.batch // POINTS))

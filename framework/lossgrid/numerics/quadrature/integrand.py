@@ -8,14 +8,15 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 
-# Every integrand's values begin with these, each times the node's likelihood.
+# Every integrand's values begin with a head of four, each times the node's likelihood: 1; the mean total over the
+# largest; the expected fraction of the names that default; and the error of any integrals inside.
 MASS, MEAN, DEFAULTS, INNER_ERROR = range(4)
 HEAD = 4
 
 
 @attrs.frozen(eq=False)
 class Nodes:
-    """Rows of `width` factor nodes. Each row belongs to one case, such as a date."""
+    """Rows of `width` factor nodes. Each row belongs to one date."""
 
     date: Array
     #: One array for each factor, ``[1, rows, 1 or width]``.
@@ -86,7 +87,7 @@ class Integrals:
     engines: frozenset[str] = frozenset()
     #: Independent estimates ``[rows, replicates, HEAD + size]``, if the nodes were sampled.
     replicates: Array | None = None
-    #: The sampled points of each case.
+    #: The sampled points of each date.
     points: int = 0
 
     @classmethod

@@ -11,10 +11,11 @@ from lossgrid.numerics.quadrature.integrand import HEAD, INNER_ERROR, MASS
 
 @kernel
 def arc_lengths(scores: Array, q: Array, counts: Array, scales: Array, reach: float) -> Array:
-    """Running length, for each row of q[names, rows, scores], of the path that the integrand follows.
+    """How much the integrand has changed by each score, for each row of q[names, rows, scores].
 
-    It adds the change in the score, in the tails of q, and in the standardised number of defaults, which
-    `scales` weighs for each interval. The last stops counting once the defaults are well past `reach`.
+    Nodes are spread evenly in this length. It adds up three changes, which `scales` weighs in each interval: of
+    the score, of the tails of q, and of the number of defaults in its own standard deviations. The last stops
+    counting once more than `reach` defaults are expected.
     """
     names, rows, points = q.shape
     total = counts.sum()

@@ -16,12 +16,12 @@ _SCORES = np.r_[-8, -7, -6, -5.5, np.arange(-5, 2, 0.125), np.arange(2, 5, 0.25)
 DEEPEST = -36
 _MOST_BREAKPOINTS = 2000
 # Panels for each unit of the score, of q's tails and of the standardised count. They were tuned for the
-# fewest nodes and rounds over ladders and laws of 125 to 30,000 names, under several copulas.
+# fewest nodes and rounds over tranches and laws of 125 to 30,000 names, under several copulas.
 _PANELS = np.array([[0.17], [1.2], [0.18]])
 
 
 def lowest_score(log_rarity: float) -> int:
-    """Evidence that is this rare can move the factor's mass no further into the bad tail."""
+    """The lowest normal score of the factor that can matter, given events whose probability has at least this log."""
     return int(np.clip(np.floor(special.ndtri_exp(log_rarity - 30)), DEEPEST, _SCORES[0]))
 
 
@@ -41,7 +41,7 @@ def _scales(lowest: int, tolerance: float) -> Array:
 
 
 def reach(cut: float, counts: Array) -> float:
-    """The expected number of defaults beyond which a law that is cut off has no mass left."""
+    """The expected number of defaults beyond which nearly no mass lies in the first `cut` of the total's range."""
     return (math.sqrt(cut * counts.sum()) + 2) ** 2
 
 

@@ -18,7 +18,7 @@ from lossgrid.core.arrays import Array
 from lossgrid.numerics.conditional.cohort import Cohort
 from lossgrid.numerics.conditional.integrands import Law
 from lossgrid.numerics.conditional.leaf import Leaf
-from lossgrid.numerics.conditional.totals import PIECE, Effect, Effects, Outcome, Total
+from lossgrid.numerics.conditional.totals import PIECE, HasLaw, Outcome
 from lossgrid.numerics.quadrature.integrand import HEAD, Nodes
 
 # The check costs about as much as half a date on the fine grid, so a short law or a few dates gain nothing.
@@ -104,7 +104,7 @@ def _coarse_payoffs(payoffs: Array, ratio: int) -> Array:
 
 
 @attrs.frozen(eq=False)
-class _CoarseLeaf(Total):
+class _CoarseLeaf(HasLaw):
     """A leaf whose steps are `ratio` times as long. Its law may have small negative entries."""
 
     leaf: Leaf
@@ -147,6 +147,3 @@ class _CoarseLeaf(Total):
         engine = self.leaf.engine.choose(losses)
         means = state.means * [[self.top / self.leaf.top], [1]]
         return Outcome(engine.add_up(losses), state.likelihood, means, nodes.size, frozenset([engine.label]))
-
-    def effects(self, nodes: Nodes, payoffs: Array, effect: Effect) -> Effects:
-        raise NotImplementedError("per-name effects are computed on the fine grid.")
