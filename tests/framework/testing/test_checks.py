@@ -40,6 +40,11 @@ FIXED = {
     "implied_surface": {
         "table": st.builds(lambda p, a, b: [[p, a * b, a], [1 - p, b * b, b]], *[st.floats(0.05, 0.95)] * 3)
     },
+    "book": {
+        "trades": {"frame": {"attachment": [0], "detachment": [0.1], "maturity": ["1Y"], "notional": [1e6]}},
+        **dict.fromkeys(("members", "pools", "previous")),
+        **dict.fromkeys(("quotes", "sum_by"), ()),
+    },
     # Drawn strikes would make the grid very fine.
     "cdo_squared": {"tranches": [{"group": group, "attachment": 0.1, "detachment": 0.5} for group in "12"]},
 }
@@ -58,7 +63,8 @@ def test_installed_types_conform(interface, name):
     @settings(quick, max_examples={Engine: 1, Analysis: 3, Product: 5, FactorStructure: 6}.get(interface, 12))
     @given(testing.instances(installed().find_type(interface, name), **fixed))
     def conforms(instance):
-        CHECKS[interface](instance, *([sample_model(), PRODUCTS] if interface is Analysis else []))
+        model = sample_model().replace(market=lossgrid.Market(date="2025-05-07")) if name == "book" else sample_model()
+        CHECKS[interface](instance, *([model, PRODUCTS] if interface is Analysis else []))
 
     conforms()
 
