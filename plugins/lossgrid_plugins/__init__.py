@@ -10,6 +10,8 @@ from lossgrid_plugins.analyses.losses import (
 from lossgrid_plugins.analyses.market_data import RecoveryFit
 from lossgrid_plugins.analyses.market_data.price_bounds import PriceBounds
 from lossgrid_plugins.analyses.trades import ImpliedCorrelation, Sensitivities
+from lossgrid_plugins.analyses.trades.book.analysis import Book
+from lossgrid_plugins.analyses.trades.book.terms import BookPool, PreviousDay
 from lossgrid_plugins.copulas import (
     Clayton,
     Frank,
@@ -40,6 +42,8 @@ __all__ = [
     "BaseCorrelationCurve",
     "BaseCorrelationTranche",
     "BetaBinomial",
+    "Book",
+    "BookPool",
     "CDOSquared",
     "Clayton",
     "Constant",
@@ -69,6 +73,7 @@ __all__ = [
     "MultivariateT",
     "NthToDefault",
     "OneFactor",
+    "PreviousDay",
     "PriceBounds",
     "RecoveryFit",
     "Recursion",
