@@ -23,9 +23,8 @@ _KINDS: dict[Any, Any] = {
     When: "when",
     datetime.date: "date",
     str: "text",
-    bool: "text",
+    bool: "flag",
 }
-_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @attrs.frozen(kw_only=True)
@@ -103,9 +102,10 @@ def _product_columns(quoted: bool) -> dict[str, Column]:
 
 
 def _spelt(value: Any, key: Key | None) -> Any:
-    """A cell's text as the key spells it: "Buyer" is "buyer", and "no" is false."""
-    if key is None or not isinstance(value, str):
-        return value
-    annotation = options_of(key.annotation)[0]
-    choices = _FLAGS if annotation is bool else {str(each).lower(): each for each in get_args(annotation)}
-    return choices.get(value.lower(), value) if annotation is bool or get_origin(annotation) is Literal else value
+    """A cell as its key takes it: "Buyer" is "buyer", and a flag that was read as 0 is false."""
+    annotation = key and options_of(key.annotation)[0]
+    if annotation is bool and isinstance(value, float):
+        return bool(value)
+    if get_origin(annotation) is Literal and isinstance(value, str):
+        return {str(each).lower(): each for each in get_args(annotation)}.get(value.lower(), value)
+    return value

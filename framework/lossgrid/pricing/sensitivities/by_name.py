@@ -11,6 +11,7 @@ from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.model.model import Model
+from lossgrid.numerics.integration import BY_NAME_SLACK
 from lossgrid.pricing.contract import Contract
 from lossgrid.pricing.sensitivities.moves import with_default, with_row_of
 from lossgrid.pricing.sensitivities.repricing import LEVERAGE, Move, Repricer, quietly
@@ -77,11 +78,14 @@ class ByName:
         for cls in dict.fromkeys(map(type, products)) if model.given is None else ():
             places = [index for index, each in enumerate(products) if type(each) is cls]
             # A link with no density has no slopes. Any other refusal comes again from repricing.
-            with quietly() as found, contextlib.suppress(LossgridError):
+            with accuracy.collecting() as found, contextlib.suppress(LossgridError):
                 if (own := _own_short_cut(cls, [products[at] for at in places], model, moves)) is not None:
                     effects[places] = np.moveaxis(own, 0, -1)
-            noise[places] = LEVERAGE * accuracy.merged(found).error
-        return effects, noise
+            accuracy.report(diagnostics := accuracy.merged(found))
+            # A pass by name reports no error of its own. It meets a looser tolerance than a price does, or warns.
+            promised = 2 * BY_NAME_SLACK * model.engine.tolerance if diagnostics.nodes else 0.0
+            noise[places] = max(promised, LEVERAGE * diagnostics.error)
+        return effects, np.maximum(noise, LEVERAGE * self.repricer.base.noise)
 
     def _largest_shifts(self, moved: Model) -> Array:
         """How far a move takes each row's default probability, at most, in the products' lifetime."""

@@ -67,10 +67,10 @@ def _noise(price: Price) -> float:
 
 
 @contextmanager
-def quietly() -> Iterator[list[accuracy.Diagnostics]]:
+def quietly() -> Iterator[None]:
     """Drop the warnings of a bumped model: they repeat the base case's, and its errors go into those stated."""
     with accuracy.collecting() as found:
-        yield found
+        yield
     accuracy.report(attrs.evolve(accuracy.merged(found), warnings=()))
 
 

@@ -1,7 +1,7 @@
 """The risk of the spec's products."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import attrs
 
@@ -56,7 +56,8 @@ class Sensitivities(Analysis):
         self.check(model, products)
         chosen, risk = {name: products[name] for name in self.products or products}, self._risk(model, products)
         found = risk.figures(self.measures, self.refit)
-        _warn_of_missed_quotes(chosen, risk.prices)
+        if not isinstance(self, _Stressed):
+            _warn_of_missed_quotes(chosen, risk.prices)
         figures = {name: found[name] for name in chosen}
         amounts = {name: own.pop("in_currency") for name, own in figures.items() if "in_currency" in own}
         results = {"by_product": figures} | ({"in_currency": amounts} if amounts else {})
@@ -68,6 +69,14 @@ class Sensitivities(Analysis):
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
         return _sensitivity_tables.scenario_figures(figures)
+
+    def in_scenario(self, base: Self, base_model: Model, base_figures: Mapping[str, Any]) -> Analysis:
+        return _Stressed(**attrs.asdict(self, recurse=False)) if type(self) is Sensitivities else self
+
+
+@attrs.frozen(kw_only=True)
+class _Stressed(Sensitivities):
+    """The analysis in a scenario, whose model is meant to miss today's quotes."""
 
 
 def _warn_of_missed_quotes(products: Mapping[str, Product], prices: Mapping[str, Price]) -> None:

@@ -1,7 +1,7 @@
 """A book's tables, read and checked: its trades, its pools' members and each day's quotes."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -19,12 +19,14 @@ from lossgrid import (
     inside,
     parameter,
     report,
+    warn,
 )
 from lossgrid_plugins.analyses.trades.book.terms import BookPool, BookTerms
 from lossgrid_plugins.products import Index, Tranche
 
 #: The pool of a book that names none: the whole portfolio.
 WHOLE = "portfolio"
+_LEVELS = ("upfront", "spread", "price", "conventional_spread", "correlation")
 
 
 @attrs.frozen(kw_only=True)
@@ -124,6 +126,7 @@ class Inputs:
         with inside("members"):
             listed = {} if terms.members is None else _members(terms.members)
         pools = dict.fromkeys(listed, BookPool()) | dict(terms.pools or {}) or {WHOLE: BookPool()}
+        _warn_of_spellings("pools", pools)
         members = {name: _members_of(name, pool, listed) for name, pool in pools.items()}
         previous = terms.previous
         with inside("trades"):
@@ -211,7 +214,16 @@ def _trades(terms: BookTerms, pools: Sequence[str], market: Market, earliest: Ma
             trade_date=cells.trade_date,
             traded_upfront=cells.traded_upfront,
         )
+    for key in summed.keys() - {"pool"}:
+        _warn_of_spellings(f"cells of {key}", (trade.labels[key] for trade in trades.values()))
     return list(trades.values())
+
+
+def _warn_of_spellings(what: str, labels: Iterable[str]) -> None:
+    first: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        if (other := first.setdefault("".join(label.split()).casefold(), label)) != label:
+            warn(f"The {what} {other!r} and {label!r} count as different. If they are one, spell them alike.")
 
 
 def _label(value: Any) -> str:
@@ -233,6 +245,10 @@ def _quotes(
     for source in [tables] if isinstance(tables, ProductTable) else tables:
         rows, table = source.rows(_QUOTE_COLUMNS)
         cells = [_Cells.taken_from(row, _QUOTE_COLUMNS, table.place(index)) for index, row in enumerate(rows)]
+        if not any(key in table for key in _LEVELS):
+            raise LossgridError(
+                f"{table.where} has no quotes. Head a column, or name it in `columns`, as one of: {', '.join(_LEVELS)}."
+            )
         dates = {each.date for each in cells}
         if market.date not in dates and (must_be_dated or None not in dates):
             raise LossgridError(f"{table.where} has no row whose `date` is {market.date}. Add that day's quotes.")
@@ -243,11 +259,12 @@ def _quotes(
 
 
 def _add_quote(quotes: PoolQuotes, row: dict[str, Any], cells: _Cells, market: Market, place: str) -> None:
-    """A row with no strikes, or from 0 to 100%, quotes the index. A row with no quote is passed over."""
+    """A row with no strikes, or from 0 to 100%, quotes the index."""
     if cells.correlation is not None:
         row.setdefault("attachment", 0.0)
     product = ProductTable.product(row if row.keys() & {"attachment", "detachment"} else row | {"type": "index"}, place)
     if product.quote is None and cells.correlation is None:
+        warn(f"{place} has no quote, so it is left out.")
         return
     if product.strike_range() == (0, 1) and product.quote is not None:
         product = Index(maturity=product.maturity, coupon=product.coupon, quote=product.quote)
