@@ -1,4 +1,4 @@
-"""The correlations at which a function vanishes."""
+"""The correlations, or the strikes, at which a function vanishes."""
 
 import functools
 import itertools
@@ -11,6 +11,7 @@ from lossgrid import Array
 #: Denser near 0 and 1, where prices move fastest. At exactly 1 a price costs far more, so that is tried last.
 CORRELATIONS = np.minimum(np.sin(np.linspace(0, np.pi / 2, 25)) ** 2, 0.9995)
 _PRECISION = 1e-10
+_BISECTIONS, _MOST_STEPS = 5, 60
 
 
 def falling_root(function: Callable[[float], float], guess: float) -> float | None:
@@ -48,6 +49,28 @@ def all_roots(function: Callable[[float], float], values: Array) -> list[float]:
         points[1.0] = function(1.0)
     found = (_between(known, low, high) for low, high in itertools.pairwise(sorted(points)))
     return sorted({each for each in found if each is not None})
+
+
+def rising_roots(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Where each entry of a rising function crosses 0, or the nearer end: by bisection, then the Illinois method."""
+    for _ in range(_BISECTIONS):
+        below = function(middle := (low + high) / 2) < 0
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    at_low, at_high = function(low), function(high)
+    crosses = (at_low < 0) & (at_high > 0)
+    point, was_below = np.where(at_low >= 0, low, high), None
+    for _ in range(_MOST_STEPS):
+        share = np.divide(at_low, at_low - at_high, out=np.zeros(len(low)), where=crosses)
+        last, point = point, np.where(crosses, low + share * (high - low), point)
+        if was_below is not None and np.abs(point - last).max(initial=0) < 1e-3 * _PRECISION:
+            break
+        below = (value := function(point)) < 0
+        # An end that stays twice running has its value halved, which draws the next point towards it.
+        scale = np.where(below == was_below, 0.5, 1.0)
+        low, at_low = np.where(below, point, low), np.where(below, value, at_low * scale)
+        high, at_high = np.where(below, high, point), np.where(below, at_high * scale, value)
+        was_below = below
+    return point
 
 
 def _between(function: Callable[[float], float], low: float, high: float) -> float | None:

@@ -1,10 +1,9 @@
 """A pool's expected base losses at one date under a Gaussian copula, at any strike and correlation."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lossgrid import Array, IndexPricer, Model
+from lossgrid_plugins.correlation._roots import rising_roots
 from lossgrid_plugins.products._slices import gaussian
 
 HIGHEST_CORRELATION = 0.999
@@ -13,7 +12,6 @@ HIGHEST_CORRELATION = 0.999
 _ANGLES = np.linspace(0, np.arcsin(np.sqrt(HIGHEST_CORRELATION)), 33)
 _NEIGHBOURS = np.arange(8)
 _LAGRANGE = np.linalg.inv(np.vander(_NEIGHBOURS - 3.5))
-_BISECTIONS = 42
 
 
 class BaseLosses:
@@ -55,7 +53,7 @@ class BaseLosses:
     def correlations(self, strikes: Array, expected: Array) -> Array:
         """Those that give these expected base losses, or the nearest end of the range."""
         low, high = np.zeros(len(strikes)), np.full(len(strikes), HIGHEST_CORRELATION)
-        return rising_root(lambda correlations: expected - self.expected(strikes, correlations), low, high)
+        return rising_roots(lambda correlations: expected - self.expected(strikes, correlations), low, high)
 
     def _near(self, correlations: Array) -> tuple[Array, Array]:
         """The rows of the laws around each correlation, and their weights in Lagrange's formula."""
@@ -71,12 +69,3 @@ class BaseLosses:
 def base_losses(losses: Array, pmf: Array) -> Array:
     """E min(loss, strike), with each of the possible losses as the strike."""
     return np.append(0, np.cumsum(np.cumsum(pmf[:0:-1])[::-1] * np.diff(losses)))
-
-
-def rising_root(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Where each entry of a rising function crosses 0, or the nearer end, by bisection."""
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        below = function(middle) < 0
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return (low + high) / 2

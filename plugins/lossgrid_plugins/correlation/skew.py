@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, IndexPricer, LossgridError, Model, When, warn
-from lossgrid_plugins.correlation.base_losses import BaseLosses, base_losses, rising_root
+from lossgrid_plugins.correlation._roots import rising_roots
+from lossgrid_plugins.correlation.base_losses import BaseLosses, base_losses
 from lossgrid_plugins.correlation.entropy import nearest_law
 
 Interpolation = Literal["linear", "expected_loss"]
@@ -158,7 +159,7 @@ class MappedSkew:
             correlations = self.index.at(maturity, self.index.pool.original(equivalent))
             return measure(other, equivalent, correlations) - measure(own, left, correlations)
 
-        return self.index.pool.original(rising_root(gap, np.zeros(len(left)), np.ones(len(left))))
+        return self.index.pool.original(rising_roots(gap, np.zeros(len(left)), np.ones(len(left))))
 
 
 _MEASURES: dict[str, Callable[[BaseLosses, Array, Array], Array]] = {

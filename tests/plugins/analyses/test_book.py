@@ -3,6 +3,7 @@
 import copy
 import datetime
 import functools
+import pickle
 
 import numpy as np
 import pytest
@@ -278,6 +279,13 @@ def test_scenarios_hold_the_basis_and_the_surface():
     assert list(changes.values()) == pytest.approx(expected, rel=5e-3)
 
 
+def test_a_scenario_can_be_sent_to_another_process():
+    results = lossgrid.load(book()).run()
+    analysis = results.deal.analyses["it"]
+    shocked = pickle.loads(pickle.dumps(analysis.in_scenario(analysis, results.model, results.analyses["it"])))
+    assert shocked.run(results.model, {})["total"]["cash_value"] == results.analyses["it"]["total"]["cash_value"]
+
+
 def test_unround_notionals_get_a_coarse_grid_whose_error_is_stated():
     tree = book(TRADES[2:3], ["cs01", "jump_to_default"])
     tree["analyses"]["it"]["pools"]["B"]["names"] = dict(zip(LABELS[3:], (1.013, 2.2, 0.77, 1.5, 1.9), strict=True))
@@ -294,6 +302,7 @@ def test_unround_notionals_get_a_coarse_grid_whose_error_is_stated():
         (book([TRADES[0], TRADES[0]]), "row 2 .* repeated"),
         (book([TRADES[3] | {"attachment": 0.1}]), "row 1 .* attachment: unknown key"),
         (book([TRADES[0] | {"trade_date": "2025-05-08"}]), "after market.date"),
+        (book(quotes=table([{"pool": "I", "level": 1}], maturity="2Y")), "has no quotes"),
         (book(sum_by=["nobody"]), "no column for nobody"),
         (book(quotes=table(quotes(), maturity="2Y", coupon=0.01)), "both curves and tranche quotes"),
         (book(quotes=table(quotes()[:1], maturity="2Y")), "needs its `coupon`"),

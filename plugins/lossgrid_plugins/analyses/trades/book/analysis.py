@@ -14,8 +14,8 @@ from lossgrid_plugins.analyses.trades.book.sums import Ledger, in_currency
 from lossgrid_plugins.analyses.trades.book.terms import BookTerms
 
 
-@attrs.frozen(kw_only=True, slots=False)
-class Book(BookTerms, Analysis):
+@attrs.frozen(kw_only=True)
+class Book(BookTerms):
     """A desk's trades on indices and bespoke pools of the portfolio's names: values, risk, hedges and P&L."""
 
     def __attrs_post_init__(self) -> None:

@@ -5,7 +5,18 @@ from typing import Literal
 
 import attrs
 
-from lossgrid import LossgridError, Market, Number, Portfolio, ProductTable, TableSource, Terms, When, parameter
+from lossgrid import (
+    Analysis,
+    LossgridError,
+    Market,
+    Number,
+    Portfolio,
+    ProductTable,
+    TableSource,
+    Terms,
+    When,
+    parameter,
+)
 from lossgrid_plugins.correlation import BaseCorrelationCurve
 from lossgrid_plugins.correlation.skew import Interpolation, Rule
 
@@ -53,9 +64,9 @@ class PreviousDay(Terms):
             raise LossgridError("this key is missing. Give the earlier day's date.", "market.date")
 
 
-@attrs.frozen(kw_only=True, slots=False)
-class BookTerms(Terms):
-    """What describes a book, apart from the analysis that values it."""
+@attrs.frozen(kw_only=True)
+class BookTerms(Analysis):
+    """The keys of `Book`, apart from the code that runs it."""
 
     trades: ProductTable = parameter(
         doc="A row for each trade, with its `notional` and optionally `pool`, `book`, `trade_date`, `traded_upfront`."
