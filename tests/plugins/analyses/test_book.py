@@ -245,6 +245,13 @@ def test_a_default_makes_the_jump_that_was_forecast():
     assert found["trades"]["hedge"]["cash"] == pytest.approx(1e6 / 6 * (0.6 - 0.01 * 49 / 360))
 
 
+def test_a_default_that_triggers_a_basket_or_wipes_a_tranche_out_is_paid_in_cash():
+    trades = [{"name": "first", "pool": "I", "type": "nth_to_default", "n": 1}, TRADES[0] | {"side": "buyer"}]
+    found, _ = explained(book(trades) | {"portfolio": names(e={"defaulted": True, "default_date": TODAY})})
+    assert column(found["trades"], "cash") == pytest.approx(1e6 * (np.array([0.6, 1]) - 0.01 * 49 / 360))
+    assert not column(found["trades"], "value").any()
+
+
 def test_coupons_new_trades_and_ended_ones():
     trades = [
         TRADES[3],
