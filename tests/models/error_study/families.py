@@ -254,3 +254,5 @@ DETERMINISTIC = [
     contributions_on_a_split_grid,
 ]
 SAMPLED = [monte_carlo, monte_carlo_given_events, sampled_sectors, contributions_of_sampled_sectors]
+#: These take seconds for each model, so the study draws a quarter as many.
+SLOW = [ladders_on_a_long_grid, contributions_on_a_split_grid, sampled_sectors, contributions_of_sampled_sectors]

@@ -1,6 +1,6 @@
 """Compare stated errors with true ones: python -m tests.models.error_study.study [MODELS] [FAMILY ...]
 
-It draws that many models of each family, prints the manual's table, and lists each deterministic error that fell short.
+It draws that many models of each family, prints the manual's table, and lists each error that fell short.
 """
 
 import sys
@@ -12,7 +12,7 @@ import numpy as np
 
 import lossgrid
 
-from .families import DETERMINISTIC, SAMPLED
+from .families import DETERMINISTIC, SAMPLED, SLOW
 
 # The reference is good to about this fraction of a figure, or of 1.
 ROUND_OFF = 2e-12
@@ -33,7 +33,7 @@ class Comparison(NamedTuple):
 def compare(family, models):
     """The comparisons, and how many models were refused."""
     found, refused = [], 0
-    for model in range(models) if isinstance(models, int) else models:
+    for model in range(models // 4 if family in SLOW else models):
         rng = np.random.default_rng([zlib.crc32(family.__name__.encode()), model])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", lossgrid.LossgridWarning)
@@ -58,20 +58,26 @@ def overstatement(comparisons):
     return f"{float(f'{np.median(ratios):.2g}'):,.10g}" if len(ratios) >= 5 else "–"
 
 
+def title(family):
+    words = family.__name__.replace("_", " ").capitalize()
+    return words.replace("Cdo squared", "CDO-squared").replace("carlo", "Carlo")
+
+
 def main(models="200", *names):
     figures = ["probability", "VaR", "ES", "tranche", "contribution"]
-    print(f"| Models | Refused | Figures | Unknown | Covered | {' | '.join(figures)} |\n|---|{'--:|' * 9}")
+    headings = " | ".join(figure[0].upper() + figure[1:] for figure in figures)
+    print(f"| Models | Refused | Figures | Unknown | Covered | {headings} |\n|---|{'--:|' * 9}")
     short = []
     for family in DETERMINISTIC + SAMPLED:
         if names and family.__name__ not in names:
             continue
         found, refused = compare(family, int(models))
         known = stated(found)
-        cells = [family.__name__.replace("_", " ").capitalize(), refused, f"{len(found):,}", len(found) - len(known)]
+        cells = [title(family), refused, f"{len(found):,}", len(found) - len(known)]
         cells.append(f"{np.mean([each.covered for each in known]):.1%}")
         cells += [overstatement([each for each in known if each.figure == figure]) for figure in figures]
         print(f"| {' | '.join(map(str, cells))} |", flush=True)
-        short += [(family.__name__, each) for each in known if not each.covered and (names or family in DETERMINISTIC)]
+        short += [(family.__name__, each) for each in known if not each.covered]
     for name, each in short:
         print(name, each)
 
