@@ -174,11 +174,11 @@ class Distribution:
     def _sampling_errors(self, level: float) -> tuple[float, float]:
         """The errors of VaR and ES from integration or sampling."""
         paths, tail, place = self._paths, 1 - level, self._place(level)
-        if paths and paths.effective * tail < _FEWEST_IN_TAIL:
+        if paths and (beyond := round(paths.effective * tail, 6)) < _FEWEST_IN_TAIL:
             warn(
-                f"Only {paths.effective * tail:.2g} of the {paths.effective:,.0f} effective paths lie beyond the level "
+                f"Only {beyond:.2g} of the {paths.effective:,.0f} effective paths lie beyond the level "
                 f"{level * 100:.8g}%, too few to tell the errors of VaR and ES there. Raise engine.paths at least "
-                f"{math.ceil(_FEWEST_IN_TAIL / (paths.effective * tail)):,} times, or use an exact engine."
+                f"{math.ceil(_FEWEST_IN_TAIL / max(beyond, 1e-6)):,} times, or use an exact engine."
             )
             return math.inf, math.inf
         if tail < 3 * _FEWEST_IN_TAIL * self._unseen:

@@ -8,16 +8,14 @@ import numpy as np
 from lossgrid.core import limits
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
-from lossgrid.numerics.conditional.assembly import branches
-from lossgrid.numerics.conditional.estimate import Estimate, mixed
+from lossgrid.numerics.conditional.estimate import Average, mixed
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.execution.workers import node_mapper
 from lossgrid.numerics.quadrature import sobol
 from lossgrid.numerics.quadrature.integrand import HEAD, Integrals
-from lossgrid.numerics.simulated_paths import draw, tally
+from lossgrid.numerics.simulated_paths import draw_in_parts, tally
 
-_BATCHES = 32
-_DRAWS_AT_A_TIME = 2**19
+BATCHES = 32
 # With fewer effective paths than this, the batches cannot tell their own error.
 _FEWEST_EFFECTIVE = 50
 
@@ -30,12 +28,12 @@ def few_events_error(paths: float) -> float:
     return 6 / paths
 
 
-def law(request: Request, paths: int, size: int, payoffs: Array | None = None) -> Estimate:
+def law(request: Request, paths: int, size: int, payoffs: Array | None = None) -> Average:
     """The frequencies of totals below `size`, or their products with `payoffs`, from independent batches."""
-    sobol.check_room(request.times.shape[1] * _BATCHES * (size if payoffs is None else len(payoffs)))
+    sobol.check_room(request.times.shape[1] * BATCHES * (size if payoffs is None else len(payoffs)))
     limits.WORKING_NUMBERS.check(2 * request.times.shape[1] * size)
-    seeds = np.random.SeedSequence(request.engine.seed).spawn(_BATCHES)
-    batch = functools.partial(_batch, request, -(-paths // _BATCHES), size, payoffs)
+    seeds = np.random.SeedSequence(request.engine.seed).spawn(BATCHES)
+    batch = functools.partial(_batch, request, -(-paths // BATCHES), size, payoffs)
     sums, weights = zip(*node_mapper(request.engine.threads, large=False)(batch, seeds), strict=True)
     effective = float(paths) if request.evidence is None else _effective(np.concatenate(weights), paths)
     replicates = np.stack(sums, axis=1)
@@ -62,16 +60,11 @@ def _batch(
     request: Request, paths: int, size: int, payoffs: Array | None, seed: np.random.SeedSequence
 ) -> tuple[Array, Array]:
     """One batch's averages, and the sum and the root sum of squares of its weights, a row for each draw."""
-    rng, names = np.random.default_rng(seed), request.grouped.names
-    options = branches(request.structure)
-    shares = np.array([weight for weight, _ in options])
-    sums, weights = np.zeros((request.times.shape[1], HEAD + size)), []
-    most = max(1, _DRAWS_AT_A_TIME // int(names.counts.sum()))
-    for (_, structure), count in zip(options, rng.multinomial(paths, shares / shares.sum()), strict=True):
-        for done in range(0, count, most):
-            defaults = draw(request, structure, min(most, count - done), rng)
-            tally(request, defaults, sums, rng)
-            weights.append((defaults.weights.sum(), np.hypot.reduce(defaults.weights)))
+    rng, weights = np.random.default_rng(seed), []
+    sums = np.zeros((request.times.shape[1], HEAD + size))
+    for defaults in draw_in_parts(request, paths, rng):
+        tally(request, defaults, sums, rng)
+        weights.append((defaults.weights.sum(), np.hypot.reduce(defaults.weights)))
     sums /= paths
     if payoffs is not None:
         sums = np.hstack([sums[:, :HEAD], np.einsum("ck,jk->cj", sums, payoffs)])

@@ -11,19 +11,19 @@ from lossgrid.model.distribution import SimulatedPaths
 from lossgrid.model.measures.evidence_checks import likelihood_miss
 from lossgrid.model.measures.grid_noise import rounding
 from lossgrid.numerics import integration, simulation
-from lossgrid.numerics.conditional.estimate import Estimate
+from lossgrid.numerics.conditional.estimate import Average
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.quadrature.integrand import DEFAULTS, MEAN
 from lossgrid.numerics.shortcuts import one_factor
 
 
-def estimate_law(request: Request, size: int, payoffs: Array | None = None) -> Estimate:
+def estimate_law(request: Request, size: int, payoffs: Array | None = None) -> Average:
     if paths := request.engine.simulated_paths():
         return simulation.law(request, paths, size, payoffs)
     return one_factor.law(request, size, payoffs) or integration.law(request, size, payoffs)
 
 
-def error_model(request: Request, estimate: Estimate) -> dict[str, Any]:
+def error_model(request: Request, estimate: Average) -> dict[str, Any]:
     """The keywords from which a `Distribution` works out its errors, for an estimate of a whole law at one date."""
     paths = None
     if estimate.effective_paths is not None:
@@ -34,7 +34,7 @@ def error_model(request: Request, estimate: Estimate) -> dict[str, Any]:
 
 
 def diagnose(
-    request: Request, estimate: Estimate, pmf: Array | None = None, slack: float = 1, met: bool = False
+    request: Request, estimate: Average, pmf: Array | None = None, slack: float = 1, met: bool = False
 ) -> Diagnostics:
     """Check an estimate, and word its warnings.
 
@@ -66,7 +66,7 @@ def diagnose(
     )
 
 
-def _missed(engine: Engine, estimate: Estimate, tolerance: float) -> str:
+def _missed(engine: Engine, estimate: Average, tolerance: float) -> str:
     sampled = estimate.deviations is not None or any(estimate.points)
     how = "three standard errors of sampling" if sampled else "the estimated error"
     came = f"{how} came to {estimate.errors.max():.1e}"
@@ -82,7 +82,7 @@ def _missed(engine: Engine, estimate: Estimate, tolerance: float) -> str:
     )
 
 
-def _mean_error(request: Request, estimate: Estimate, pmf: Array | None) -> float:
+def _mean_error(request: Request, estimate: Average, pmf: Array | None) -> float:
     """The worst miss of what is known in advance: the expected defaults, the expected total and the mass."""
     misses = [0.0]
     if estimate.known_defaults is not None:

@@ -5,7 +5,7 @@ import numpy as np
 
 from lossgrid.core.errors import LossgridError
 from lossgrid.numerics import integration
-from lossgrid.numerics.conditional.estimate import Estimate
+from lossgrid.numerics.conditional.estimate import Average
 from lossgrid.numerics.conditional.evidence import Evidence
 from lossgrid.numerics.conditional.request import Request
 
@@ -15,7 +15,7 @@ _GROSS = 1e-3
 _SAMPLED_POINTS = 2**14
 
 
-def likelihood_miss(request: Request, estimate: Estimate) -> float:
+def likelihood_miss(request: Request, estimate: Average) -> float:
     """How far, beyond its stated error, the likelihood misses what is known of it. A gross miss is refused."""
     evidence = request.evidence
     if evidence is None or request.factor is not None:
@@ -50,7 +50,7 @@ def _steepest_defaults(request: Request, evidence: Evidence) -> list[int]:
     return groups[firsts[:_MOST_CHECKED]].tolist()
 
 
-def _default_miss(request: Request, estimate: Estimate, group: int) -> float:
+def _default_miss(request: Request, estimate: Average, group: int) -> float:
     """One default's likelihood is a copula density, so alone it averages to 1, under the same kind of rule."""
     assert request.evidence is not None
     points = _SAMPLED_POINTS if estimate.effective_paths else max(estimate.points, default=0)
@@ -65,7 +65,7 @@ def _default_miss(request: Request, estimate: Estimate, group: int) -> float:
     return miss
 
 
-def _survival_miss(evidence: Evidence, request: Request, estimate: Estimate) -> float:
+def _survival_miss(evidence: Evidence, request: Request, estimate: Average) -> float:
     """The probability that all survive lies between Fréchet's bounds, which meet for one name."""
     counts = request.grouped.names.counts
     with np.errstate(over="ignore"):
@@ -74,7 +74,7 @@ def _survival_miss(evidence: Evidence, request: Request, estimate: Estimate) -> 
     return 0.0 if estimate.deviations is not None or any(estimate.points) else outside
 
 
-def _check_paths(request: Request, estimate: Estimate, effective: float) -> None:
+def _check_paths(request: Request, estimate: Average, effective: float) -> None:
     """Paths that miss where the events put the factors look sound among themselves, but have too little weight."""
     assert request.evidence is not None
     mass, error = _likelihood(request, request.evidence, _SAMPLED_POINTS)

@@ -13,7 +13,7 @@ from lossgrid.core.errors import LossgridError, shown
 from lossgrid.model.measures.checks import diagnose, estimate_law
 from lossgrid.model.measures.grid_noise import rounding
 from lossgrid.numerics import integration, simulation
-from lossgrid.numerics.conditional.estimate import Estimate
+from lossgrid.numerics.conditional.estimate import Average
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.conditional.totals import Effect
 from lossgrid.numerics.quadrature.integrand import HEAD, MASS, MEAN
@@ -138,7 +138,7 @@ def expected(request: Request, layers: Layers) -> Expected:
     return Expected(values, errors, sampled=estimate.deviations is not None)
 
 
-def _sampling_errors(request: Request, estimate: Estimate) -> Array:
+def _sampling_errors(request: Request, estimate: Average) -> Array:
     assert estimate.deviations is not None
     errors = STANDARD_ERRORS * np.linalg.norm(estimate.deviations, axis=1)
     if estimate.effective_paths is None:

@@ -18,7 +18,7 @@ _TOO_UNLIKELY = "these events are too unlikely under this model for its factors 
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Estimate:
+class Average:
     """Everything here is conditional on the evidence, and has a first axis over the dates."""
 
     #: The averages that `integrand.HEAD` lists, such as the mean; then those that were asked for.
@@ -41,6 +41,9 @@ class Estimate:
     known_defaults: Array | None = None
 
 
+Estimate = Average
+
+
 def _likelihood(parts: list[tuple[float, Integrals]]) -> Array:
     mass: Any = sum(weight * integrals.values[:, MASS] for weight, integrals in parts)
     if not mass.min() > 1e-280:
@@ -51,7 +54,7 @@ def _likelihood(parts: list[tuple[float, Integrals]]) -> Array:
     return mass
 
 
-def mixed(parts: list[tuple[float, Integrals]], conditioned: bool, known_defaults: Array | None = None) -> Estimate:
+def mixed(parts: list[tuple[float, Integrals]], conditioned: bool, known_defaults: Array | None = None) -> Average:
     """The average of a structure's branches, each (probability, integrals). Evidence reweights them by Bayes' rule."""
     mass: Any = _likelihood(parts) if conditioned else 1.0
     values: Any = 0.0
@@ -72,7 +75,7 @@ def mixed(parts: list[tuple[float, Integrals]], conditioned: bool, known_default
         deviations.append(sobol.deviations(integrals, centre)[:, :, HEAD:] * share[:, None, None])
     if conditioned and values[:, INNER_ERROR].max() > _LOST:
         raise LossgridError(_TOO_UNLIKELY, "given")
-    return Estimate(
+    return Average(
         head=values[:, :HEAD],
         values=values[:, HEAD:],
         errors=errors + values[:, INNER_ERROR],

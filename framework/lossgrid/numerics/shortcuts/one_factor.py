@@ -5,7 +5,7 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.numerics.conditional import nesting
 from lossgrid.numerics.conditional.assembly import Assembler, branches
-from lossgrid.numerics.conditional.estimate import Estimate, mixed
+from lossgrid.numerics.conditional.estimate import Average, mixed
 from lossgrid.numerics.conditional.integrands import Law
 from lossgrid.numerics.conditional.leaf import Leaf
 from lossgrid.numerics.conditional.request import Request
@@ -14,7 +14,7 @@ from lossgrid.numerics.quadrature.integrand import Nodes
 from lossgrid.numerics.shortcuts import coarse_grid, similar_names
 
 
-def law(request: Request, size: int, payoffs: Array | None) -> Estimate | None:
+def law(request: Request, size: int, payoffs: Array | None) -> Average | None:
     """As `integration.law`; None if no shortcut is both quicker and accurate enough."""
     engine, dates = request.engine, request.times.shape[1]
     if request.evidence is not None or not engine.accepts_any_exact_method():
