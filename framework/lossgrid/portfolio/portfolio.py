@@ -6,7 +6,7 @@ from typing import Any, ClassVar, ParamSpec
 
 import attrs
 
-from lossgrid.core import accuracy, limits
+from lossgrid.core import accuracy, limits, snapshot
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import Number, Terms, When, parameter
@@ -139,7 +139,8 @@ class Portfolio(TableSource, Name):
         """This portfolio with more names, and with more adjustments after its own."""
         if self._patched:
             raise LossgridError("a pool that was selected from a portfolio cannot be changed. Change that portfolio.")
-        return attrs.evolve(self, add=(*self.add, *add), adjust=(*self.adjust, *adjust))
+        with snapshot.keeping():
+            return attrs.evolve(self, add=(*self.add, *add), adjust=(*self.adjust, *adjust))
 
     def patched(self, **fields: Any) -> "Portfolio":
         """A copy with fields such as `holdings` or `index` replaced unchecked, so that a bump reads no file again."""
