@@ -54,6 +54,8 @@ def from_table(source: TableSource, defaults: Name, ignored: Sequence[str], has_
     )
     if "notional" not in table and "notional" not in ignored and defaults.notional is None:
         _warn_of_amounts(table)
+    if table.family("spreads") and "coupon" not in {*ignored, *mapped}:
+        _warn_of_coupons(table)
     return _as_columns(table, by_time=(by_tenor, "pds"))
 
 
@@ -89,6 +91,14 @@ def _warn_of_amounts(table: Records) -> None:
             f"{table.where} gives no notional, so each name has 1, but {' and '.join(map(shown, headers[:5]))} went "
             f'unread. If the amounts are the notionals, set columns = {{ notional = "{headers[0]}" }}; '
             "if not, set notional = 1."
+        )
+
+
+def _warn_of_coupons(table: Records) -> None:
+    for header in [each.header for each in table.unread if each.header.lower().startswith("coupon")][:1]:
+        accuracy.warn(
+            f"{table.where}: the column {shown(header)} was not read, so the spreads are par spreads. If they are "
+            f'conventional spreads, set columns = {{ coupon = "{header}" }}; if not, set ignore = ["coupon"].'
         )
 
 

@@ -15,7 +15,7 @@ from lossgrid.portfolio import beta_losses, grid
 from lossgrid.portfolio.rows import distinct_rows, ragged, sortable
 
 # Grid points for losses with a density, which have an atom on every one: for each name, and in all.
-_POINTS_FOR_EACH, _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 24, 2**12, 2**17, 2**21
+_POINTS_FOR_EACH, _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 10, 2**12, 2**17, 2**21
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -182,6 +182,7 @@ def test_bad_loans_are_refused_with_the_row_and_the_cause(keys, words):
         ({"frame": {"name": ["A", "B"], "Maturity": [1, 2]}}, "'Maturity' was not read"),
         ({"size": 1, "adjust": [{"scale": {"lgd": 9}}]}, "of the change to portfolio.lgd was cut off"),
         ({"size": 1, "lgd_std": 0.3, "adjust": [{"scale": {"lgd": 1.9}}]}, "no room for the lgd_std"),
+        ({"frame": {"5Y": [0.01], "Coupon": [0.05]}, "pd": None}, "'Coupon' was not read, so the spreads are par"),
         ({"size": 1, "lgd_loading": 0.3}, "lgd_loading changes nothing"),
         ({"size": 1, "coupon": 0.01}, "portfolio.coupon changes nothing"),
         ({"size": 1, "transitions": TRANSITIONS | {"matrix": [MATRIX[0], [0.1, 0.8001, 0.1]]}}, "miss 1 by up to"),

@@ -13,17 +13,15 @@ from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.execution.workers import node_mapper
 from lossgrid.numerics.simulated_paths import draw_in_parts, tally_by_loan
 
-_BATCHES = 32
-
 
 def simulated(request: Request, level: float) -> tuple[Allocation, Array, ShareErrors]:
     """The law comes first. Its paths are then drawn again, and each loan's losses are summed over them."""
     law, estimate = laws.distribution(request)
     allocation, paths = Allocation(request, law, level), request.engine.simulated_paths() or 0
     payoffs = np.vstack([allocation.payoffs.dense(), np.ones(len(law.pmf))])
-    limits.WORKING_NUMBERS.check(3 * _BATCHES * len(payoffs) * request.loan_count)
-    batch = functools.partial(_batch, request, -(-paths // _BATCHES), payoffs)
-    seeds = np.random.SeedSequence(request.engine.seed).spawn(_BATCHES)
+    limits.WORKING_NUMBERS.check(3 * simulation.BATCHES * len(payoffs) * request.loan_count)
+    batch = functools.partial(_batch, request, -(-paths // simulation.BATCHES), payoffs)
+    seeds = np.random.SeedSequence(request.engine.seed).spawn(simulation.BATCHES)
     weights, sums = map(np.array, zip(*node_mapper(request.engine.threads, large=False)(batch, seeds), strict=True))
     replicates = sums / weights.mean() / request.loan_counts
     mean = replicates.mean(axis=0)
