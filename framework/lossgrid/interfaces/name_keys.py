@@ -67,6 +67,8 @@ def declarations_in(value: Any) -> Iterator[type[NameKeys]]:
         if declaration := declaration_of(value):
             yield declaration
         value = attrs.astuple(value, recurse=False)
+    elif isinstance(value, tuple) and value and isinstance(value[0], float):
+        return  # A row of a matrix, which may be long.
     if isinstance(value, Mapping | tuple | list):
         for each in value.values() if isinstance(value, Mapping) else value:
             if isinstance(each, Terms | Mapping | tuple | list):

@@ -107,6 +107,8 @@ def _as_columns(table: Records, by_time: Collection[str]) -> Columns:
     for path, cells in table.values.items():
         key, _, member = path.partition(".")
         column = cells if cells.dtype != object else np.where(cells == "", np.array(None), cells)
+        if key == "maturity" and set(map(type, column.tolist())) <= {float, type(None)}:
+            column = column.astype(float)  # Plain years then need no conversion one by one.
         if member:
             columns.tables.setdefault(key, {})[as_when(member) if key in by_time else member] = column
         else:
