@@ -48,6 +48,12 @@ def bootstrap(
         running, upfronts = np.broadcast_to(each[:, None], values.shape), values
     fit = functools.partial(_stripped, pillars, knots, running, upfronts)
     curves, (negative, unreachable) = fitted_under_losses(fit, pillars, losses, loss_correction)
+    _report_faults(table, negative, unreachable, floor)
+    return curves
+
+
+def _report_faults(table: "_QuoteTable", negative: Array, unreachable: Array, floor: bool) -> None:
+    """Refuse the quotes that no hazard meets, or with `floor` warn of those that need a negative one."""
     # Nothing after a name's first impossible quote says anything about its later ones.
     sound = np.cumsum(unreachable, axis=1) - unreachable == 0
     negative, unreachable = negative & sound, unreachable & sound
@@ -66,7 +72,6 @@ def bootstrap(
         raise LossgridError(" Also, ".join(problems))
     if negative.any():
         warn(f"The hazard is floored at 0 for {table.listed(negative)}, so the model is above the quote.")
-    return curves
 
 
 def _stripped(

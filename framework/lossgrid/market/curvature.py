@@ -1,4 +1,4 @@
-"""What straight lines between the points of a time grid miss of a curve."""
+"""The error of treating an expected loss as linear between the points of a time grid."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _MARGIN = 2.0
 
 
 def missed_areas(times: Array, curves: Array) -> Array:
-    """The likely most area between each curve ``[curves, times]`` of lost fractions and its chord in each step."""
+    """For each step, an estimated bound on the area between a curve and its chord. `curves` is ``[curves, times]``."""
     widths, rises = times[1:] - times[:-1], curves[:, 1:] - curves[:, :-1]
     if len(widths) == 1:
         # Two points show no curvature, so all that is known is that the curve does not turn back.

@@ -39,7 +39,7 @@ class HazardCurves:
     """Name g defaults at `rates[g, k]` a year up to `knots[k]`, and at its last rate for ever after.
 
     An infinite rate means sure default as soon as its segment starts. Methods that take `times` accept
-    shape [T] or [G, T], and return [G, T].
+    ``[times]`` or ``[names, times]``, and return ``[names, times]``.
     """
 
     knots: Array = attrs.field(converter=read_only)
@@ -115,7 +115,7 @@ class HazardCurves:
         return np.negative(values, out=values)
 
     def default_time(self, u: ArrayLike) -> Array:
-        """The first time at which the default probability reaches `u`, of shape [G, n]; inf if never."""
+        """The first time at which the default probability reaches `u`, ``[names, draws]``; inf if never."""
         starts, reached = self._segment_starts()
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             target = -np.log1p(-np.atleast_2d(np.asarray(u, dtype=float)))

@@ -84,6 +84,7 @@ def _scaled(
     contracts: Sequence[tuple[float, float]],
     losses: Array,
 ) -> tuple[HazardCurves, list[Roots]]:
+    """The matched curves, and the factor found at each maturity. A contract is a coupon and its upfront."""
     # A sure default stays sure under any power.
     sure = np.isinf(curves.rates)
     scalable = np.where(sure, 0.0, curves.rates)

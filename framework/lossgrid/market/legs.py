@@ -11,7 +11,7 @@ SURE_HAZARD = 1e100
 
 
 def finite_hazards(curves: HazardCurves, edges: Array) -> tuple[Array, Array]:
-    """The cumulative hazard by the first edge [G], and that added in each piece [P, G]."""
+    """The cumulative hazard by the first edge, by name; and that added in each piece, ``[pieces, names]``."""
     before = np.minimum(curves.cumulative_hazard(edges[:1])[:, 0], SURE_HAZARD)
     widths = edges[1:] - edges[:-1]
     return before, np.minimum(curves.hazard(edges[:-1] + widths / 2).T, SURE_HAZARD) * widths[:, None]
@@ -34,7 +34,7 @@ def decay_moments(decay: Array) -> tuple[Array, Array]:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Pieces:
-    """What a swap pays in each of P pieces of time, in value at the start of the piece.
+    """What a swap pays in each piece of time, in value at the start of the piece.
 
     A default at the fraction s of a piece pays `protection`, and earns the seller `accrual` plus
     s·`accrual_growth`; both are discounted further by exp(-s·`interest`).
@@ -60,8 +60,8 @@ class Pieces:
     def legs_if_alive(self, added: Array, reached: Array, part: slice = slice(None)) -> tuple[Array, Array]:
         """The legs earned in a run of pieces by names that are alive at its start.
 
-        `added` is the hazard that each piece adds, and `reached` its running sum. Both are [P, G]: NumPy
-        is faster with the long axis last.
+        `added` is the hazard that each piece adds, and `reached` its running sum. Both are ``[pieces, names]``:
+        NumPy is faster with the long axis last.
         """
         surviving = np.exp(-reached)
         density = added.copy()

@@ -61,7 +61,10 @@ class Schedule:
 
     @functools.cached_property
     def _values_of_area(self) -> Array:
-        """A loss that comes sooner within a step gains only interest; a write-down stops the coupon."""
+        """What each leg is worth per unit of area between a profile and its chord, in each step.
+
+        A loss that comes sooner within a step gains only interest, but a write-down stops the coupon.
+        """
         assert self._contract is not None
         pieces = self._contract.pieces(self.times)
         step = np.searchsorted(self.times[1:-1], pieces.edges[:-1], side="right")

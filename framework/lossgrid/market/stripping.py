@@ -1,4 +1,4 @@
-"""What fitting single names and fitting an index share: one unknown for each quoted maturity."""
+"""What bootstrapping names and matching an index share: each solves for one unknown at each quoted maturity."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
@@ -16,7 +16,7 @@ from lossgrid.market.market import Market
 from lossgrid.market.schedule import Schedule
 
 LossCorrection = Callable[[HazardCurves, Array], Array]
-"""Each name's expected loss fraction [G, T] by some times, when losses depend on the factors."""
+"""Each name's expected loss fraction by some times, ``[names, times]``, when losses depend on the factors."""
 
 Notes = TypeVar("Notes")
 
@@ -26,13 +26,13 @@ _MOST_REFITS = 100
 
 @attrs.frozen(eq=False)
 class Pillar:
-    """One quoted maturity, with every way in which the quotes spell it."""
+    """One quoted maturity, with every way in which the quotes spell it, such as "5Y" and its date."""
 
     spellings: list[When]
     schedule: Schedule
 
     def tolerance(self, coupon: Array | float, upfront: Array | float) -> Array:
-        """A miss in the upfront that is round-off, given the size of the legs."""
+        """The largest error in an upfront that can be put down to round-off, given the size of the legs."""
         return np.atleast_1d(1e-12 * (np.abs(upfront) + np.abs(coupon) * (self.schedule.times[-1] + 1)))
 
 
@@ -63,7 +63,10 @@ def one_for_each(values: ArrayLike, count: int, path: str, low: float, high: flo
 
 
 class OpenSegment:
-    """Clean upfronts as a function of x, where each piece adds the hazard `fixed` + x·`exposure` [P, G]."""
+    """The names' clean upfronts at one maturity, as a function of the unknown x of that maturity.
+
+    Each piece of time adds the cumulative hazard `fixed` + x·`exposure`. Both are ``[pieces, names]``.
+    """
 
     def __init__(self, pieces: Pieces, fixed: Array, exposure: Array, losses: Array, coupons: Array) -> None:
         # The pieces before the first unknown are valued once.
@@ -98,7 +101,7 @@ def fitted_under_losses(
     loss_fractions: Array,
     loss_correction: LossCorrection | None,
 ) -> tuple[HazardCurves, Notes]:
-    """Run `fit` on each name's loss for each pillar [G, K], until those losses agree with the curves.
+    """Run `fit` on each name's loss at each quoted maturity, until those losses agree with the curves.
 
     The correction enters as a change of the loss for each default, not as an amount of protection. That
     barely depends on the hazard, so the iteration converges even if losses double in bad states.

@@ -64,12 +64,12 @@ class Layered(Product):
         return float(np.clip((lost - self.attachment) / (self.detachment - self.attachment), 0, 1))
 
     def profile(self, model: Model, times: Array) -> Profile:
-        (ends,) = self.base_correlations([self], model)
+        (ends,) = self.correlations_at_ends([self], model)
         return _slices.profiles(model, [Request(whole_slice(self), ends, np.asarray(times, float))])[0]
 
     @classmethod
     @abc.abstractmethod
-    def base_correlations(cls, products: Sequence[Self], model: Model) -> Sequence[Ends | None]:
+    def correlations_at_ends(cls, products: Sequence[Self], model: Model) -> Sequence[Ends | None]:
         """The correlations at each one's attachment and detachment, or None to price it under the model."""
 
     def _start(self, market: Market) -> When | None:

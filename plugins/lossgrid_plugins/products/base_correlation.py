@@ -45,14 +45,14 @@ class BaseCorrelationTranche(Layered):
         return float(np.interp(strike, self.strikes, self.correlations))
 
     @classmethod
-    def base_correlations(cls, products: Sequence[Self], model: Model) -> Sequence[Ends]:
-        """The correlations at each one's two strikes."""
+    def correlations_at_ends(cls, products: Sequence[Self], model: Model) -> Sequence[Ends]:
+        """:meta private:"""
         return [(each.correlation_at(each.attachment), each.correlation_at(each.detachment)) for each in products]
 
     @classmethod
     def price_all(cls, products: Sequence[Self], model: Model) -> list[Price]:
         def together(tranches: list[Self]) -> list[Price]:
-            ends = cls.base_correlations(tranches, model)
+            ends = cls.correlations_at_ends(tranches, model)
             profiles = _slices.profiles(model, _layered.requests(tranches, model, ends))
             return [
                 each._flagged(model, profile, own) for each, profile, own in zip(tranches, profiles, ends, strict=True)
@@ -62,11 +62,11 @@ class BaseCorrelationTranche(Layered):
 
     @classmethod
     def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array:
-        return _layered.name_effects(products, cls.base_correlations(products, model), Moves.one(model, moved))[0]
+        return _layered.name_effects(products, cls.correlations_at_ends(products, model), Moves.one(model, moved))[0]
 
     @classmethod
     def name_effects_of_moves(cls, products: Sequence[Self], model: Model, moves: Sequence[Model]) -> Array:
-        return _layered.name_effects(products, cls.base_correlations(products, model), Moves(model, moves))
+        return _layered.name_effects(products, cls.correlations_at_ends(products, model), Moves(model, moves))
 
     def _flagged(self, model: Model, profile: Profile, ends: Ends) -> Price:
         faults = [*self._beside_neighbours(model), *_layered.faults(profile)]

@@ -40,8 +40,11 @@ class Tranche(Layered):
         return strikes_label(self.attachment, self.detachment) + start
 
     @classmethod
-    def base_correlations(cls, products: Sequence[Self], model: Model) -> Sequence[Ends | None]:
-        """The correlations at each one's two strikes under a base correlation model; None under any other."""
+    def correlations_at_ends(cls, products: Sequence[Self], model: Model) -> Sequence[Ends | None]:
+        """The correlations at each one's two strikes under a base correlation model; None under any other.
+
+        :meta private:
+        """
         if not isinstance(model.structure, SkewedStructure):
             return [None] * len(products)
         _slices.check_links(model)
@@ -59,7 +62,7 @@ class Tranche(Layered):
 
     @classmethod
     def _priced_together(cls, tranches: Sequence[Self], model: Model) -> list[Price]:
-        ends, prices, flagged = cls.base_correlations(tranches, model), [], []
+        ends, prices, flagged = cls.correlations_at_ends(tranches, model), [], []
         profiles = _slices.profiles(model, _layered.requests(tranches, model, ends))
         for each, own, profile in zip(tranches, ends, profiles, strict=True):
             price, faults = each.price_of(profile, model.market), [] if own is None else _layered.faults(profile)
@@ -72,11 +75,11 @@ class Tranche(Layered):
 
     @classmethod
     def name_effects(cls, products: Sequence[Self], model: Model, moved: Model | None) -> Array:
-        return _layered.name_effects(products, cls.base_correlations(products, model), Moves.one(model, moved))[0]
+        return _layered.name_effects(products, cls.correlations_at_ends(products, model), Moves.one(model, moved))[0]
 
     @classmethod
     def name_effects_of_moves(cls, products: Sequence[Self], model: Model, moves: Sequence[Model]) -> Array:
-        return _layered.name_effects(products, cls.base_correlations(products, model), Moves(model, moves))
+        return _layered.name_effects(products, cls.correlations_at_ends(products, model), Moves(model, moves))
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         if self.forward_start is not None and self.schedule(model.market).start:

@@ -293,6 +293,11 @@ def test_a_scenario_can_be_sent_to_another_process():
     assert shocked.run(results.model, {})["total"]["cash_value"] == results.analyses["it"]["total"]["cash_value"]
 
 
+def test_a_bespoke_that_is_not_mapped_is_flagged():
+    results = lossgrid.load(book(), {"analyses.it.pools.B.mapped_to": None, "analyses.it.pools.B.mapping": None}).run()
+    assert "The tranches of B are priced under [model]" in " ".join(results.diagnostics.warnings)
+
+
 def test_unround_notionals_get_a_coarse_grid_whose_error_is_stated():
     tree = book(TRADES[2:3], ["cs01", "jump_to_default"])
     tree["analyses"]["it"]["pools"]["B"]["names"] = dict(zip(LABELS[3:], (1.013, 2.2, 0.77, 1.5, 1.9), strict=True))

@@ -34,6 +34,7 @@ class Book(BookTerms):
             figures["correlation"] = correlation.point_risk(day, parts, by_trade)
         if self.wants("mappings"):
             figures["mappings"] = correlation.mappings(day, parts)
+        correlation.warn_of_unmapped_pools(day)
         correlation.warn_of_extrapolation(day, parts)
         figures = by_trade.of_trades(trades) | {"prices": _prices(day, parts)} | figures
         figures["surfaces"] = correlation.surfaces(day)

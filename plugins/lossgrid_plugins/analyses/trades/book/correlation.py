@@ -49,7 +49,6 @@ def point_risk(day: Day, parts: Sequence[Part], by_trade: Ledger) -> dict[str, d
     every point.
     """
     found: dict[str, dict[str, dict[str, Any]]] = {}
-    by_trade.add("correlation", [], np.zeros((2, 0)))
     for part in (part for part in parts if part.on_surface):
         index, skew = day.surface_of(part.pool) or part.pool, day.skew(part.pool)
         values, errors = _slopes_at_strikes(day, part, skew) * _POINT
@@ -101,6 +100,16 @@ def _strikes_by_maturity(part: Part) -> dict[Any, tuple[list[int], Array]]:
             rows.setdefault(each.maturity, []).append(row)
     strikes = np.array([each.strike_range() for each in part.products.values()], float)
     return {maturity: (own, strikes[own]) for maturity, own in rows.items()}
+
+
+def warn_of_unmapped_pools(day: Day) -> None:
+    """In a book that has surfaces, tranches that are priced on none have probably been forgotten."""
+    traded = dict.fromkeys(trade.pool for trade in day.inputs.trades if isinstance(trade.product, Tranche))
+    if any(map(day.surface_of, day.pools)) and (bare := [pool for pool in traded if not day.surface_of(pool)]):
+        warn(
+            f"The tranches of {', '.join(bare)} are priced under [model], and show no risk to base correlations. "
+            "To use an index's surface, set the pool's `mapped_to`."
+        )
 
 
 def warn_of_extrapolation(day: Day, parts: Sequence[Part]) -> None:
