@@ -12,6 +12,7 @@ from lossgrid.core.errors import LossgridError
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_WITHOUT_WORKERS = 30
+_NOISY_LOGGERS = ("distributed", "tornado", "asyncio", "concurrent.futures")
 
 #: How long to wait for a worker. A caller's own cluster may be one that grows on demand, so there it is for ever.
 _patience: ContextVar[float] = ContextVar("patience", default=float("inf"))
@@ -19,42 +20,36 @@ _patience: ContextVar[float] = ContextVar("patience", default=float("inf"))
 
 @contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
-    """Dask runs a lost piece again on another worker. Each worker needs lossgrid and the spec's plugins."""
+    """The executor of `--scheduler`. Each worker needs lossgrid and the spec's plugins."""
     try:
         import distributed
     except ImportError:
         raise LossgridError("a cluster needs Dask. Install lossgrid with its extra `dask`.", "--scheduler") from None
-    with _silenced("distributed", "distributed.client", "tornado", "asyncio", "concurrent.futures"):
-        try:
-            client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-        except (OSError, ValueError) as error:
-            message = f"no scheduler answered at {address!r} ({error}). Start one with `dask scheduler`."
-            raise LossgridError(message, "--scheduler") from None
-        token = _patience.set(_SECONDS_WITHOUT_WORKERS)
-        try:
-            try:
-                client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
-            except OSError:
-                message = f"it has no workers. Start some with `dask worker {address}`."
-                raise LossgridError(message, "--scheduler") from None
-            yield client.get_executor(pure=False)
-        finally:
-            _patience.reset(token)
-            with suppress(OSError):  # The scheduler has gone, and so cannot be told.
-                client.close(timeout=2)
-
-
-@contextmanager
-def _silenced(*names: str) -> Iterator[None]:
-    """Dask logs a traceback for each connection that it loses. One message of ours says the same."""
-    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
+    _silence_dask()
     try:
-        yield
+        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        message = f"no scheduler answered at {address!r} ({error}). Start one with `dask scheduler`."
+        raise LossgridError(message, "--scheduler") from None
+    token = _patience.set(_SECONDS_WITHOUT_WORKERS)
+    try:
+        try:
+            client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
+        except OSError:
+            message = f"it has no workers. Start some with `dask worker {address}`."
+            raise LossgridError(message, "--scheduler") from None
+        yield client.get_executor(pure=False)
     finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+        _patience.reset(token)
+        with suppress(OSError):  # The scheduler has gone, and so cannot be told.
+            client.close(timeout=2)
+
+
+def _silence_dask() -> None:
+    """Dask logs a traceback for each lost connection and cancelled piece, even as Python exits. We say it once."""
+    for name in [*_NOISY_LOGGERS, *logging.root.manager.loggerDict]:
+        if name.startswith(_NOISY_LOGGERS):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
 
 class ClusterWatch:
