@@ -13,7 +13,7 @@ from lossgrid.core.arrays import Array
 from lossgrid.numerics.conditional import nesting
 from lossgrid.numerics.conditional.assembly import Assembler, Assembly, branches
 from lossgrid.numerics.conditional.cohort import State
-from lossgrid.numerics.conditional.estimate import Estimate, mixed
+from lossgrid.numerics.conditional.estimate import Average, mixed
 from lossgrid.numerics.conditional.integrands import ByName, Law
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.conditional.totals import Effect, Total
@@ -31,7 +31,7 @@ _WORTH_SENDING = 2e5
 BY_NAME_SLACK = 100
 
 
-def law(request: Request, size: int, payoffs: Array | None = None) -> Estimate:
+def law(request: Request, size: int, payoffs: Array | None = None) -> Average:
     """The probabilities of totals below `size`, or their products with `payoffs`."""
     return _average(request, request.engine.tolerance, lambda total: Law(total, size, payoffs))[0]
 
@@ -42,7 +42,7 @@ def by_name(
     effect: Effect,
     points: tuple[int, ...] = (),
     slack: float = BY_NAME_SLACK,
-) -> tuple[Array, Estimate]:
+) -> tuple[Array, Average]:
     """Effects ``[dates, payoffs + 1, groups]``. `points` repeats the Sobol points of an earlier estimate."""
     estimate, scales = _average(
         request,
@@ -61,7 +61,7 @@ def _average(
     integrand_of: Callable[[Total], Law | ByName],
     paying: bool = False,
     points: tuple[int, ...] = (),
-) -> tuple[Estimate, Array]:
+) -> tuple[Average, Array]:
     parts, scales, met = [], np.ones(1), True
     most_nodes = request.engine.max_nodes or nesting.MOST_NODES
     for index, (weight, structure) in enumerate(branches(request.structure)):

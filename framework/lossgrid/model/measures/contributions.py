@@ -8,12 +8,12 @@ from scipy import sparse
 
 from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
-from lossgrid.core.errors import LossgridError
 from lossgrid.model.distribution import Distribution
 from lossgrid.model.measures import laws, sampled_laws
 from lossgrid.model.measures.allocation import MEASURES, Allocation, ShareErrors
 from lossgrid.model.measures.checks import diagnose
 from lossgrid.model.measures.grid_noise import rounding
+from lossgrid.model.measures.simulated_shares import simulated
 from lossgrid.numerics import integration
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.quadrature.sobol import REPLICATES
@@ -22,6 +22,7 @@ from lossgrid.numerics.sampling.transform import BLUR_REACH
 # A sector's share of ES may be off by this many times the relative aim. One below 1% is held to what 1% would be.
 _SHARE_SLACK, _SMALL_SHARE = 10, 0.01
 # On a split grid, payoffs are blurred until a point takes this many frequencies times bands, but by 1% of VaR at most.
+# Wide loss laws make the total smooth, and bear more.
 _FREQUENCY_WORK, _MOST_BLUR = 1e5, 0.01
 _TITLES = ("expected loss", "the deviation", "VaR", "ES")
 
@@ -59,9 +60,10 @@ class Contributions:
 
 def contributions(request: Request, level: float) -> Contributions:
     """The shares of one loan of each group."""
-    if request.engine.simulated_paths():
-        raise LossgridError('contributions need an exact engine. Set engine.type = "auto".')
-    allocation, sums, errors = (_sampled if laws.is_sampled(request, cost=3) else _integrated)(request, level)
+    method = (
+        simulated if request.engine.simulated_paths() else _sampled if laws.is_sampled(request, cost=3) else _integrated
+    )
+    allocation, sums, errors = method(request, level)
     shares = dict(zip(MEASURES, allocation.shares(sums), strict=True))
     rows = sparse.eye_array(request.loan_count, format="csr")
     return Contributions(**shares, distribution=allocation.law, share_errors=errors, rows=rows)
@@ -118,7 +120,7 @@ def _blur(sampling: sampled_laws.Sampling, var: float) -> float:
     if book is None or rounding(request) is None:
         return 0.0
     affordable = BLUR_REACH / (2 * np.pi) * request.top * len(book.layout.cell) / _FREQUENCY_WORK
-    blur = min(affordable, _MOST_BLUR * abs(var + request.offset) / request.unit)
+    blur = min(affordable, _MOST_BLUR * (2.5 if book.has_wide_laws else 1) * abs(var + request.offset) / request.unit)
     return blur if blur > 2 else 0.0
 
 

@@ -9,7 +9,7 @@ from lossgrid.model.measures import sampled_laws
 from lossgrid.model.measures.checks import diagnose, error_model, estimate_law
 from lossgrid.model.measures.grid_noise import rounding
 from lossgrid.numerics import rule_choice
-from lossgrid.numerics.conditional.estimate import Estimate
+from lossgrid.numerics.conditional.estimate import Average
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.portfolio.grid import grid_points
 
@@ -23,7 +23,7 @@ def is_sampled(request: Request, cost: float = 1) -> bool:
     return not (request.engine.simulated_paths() or request.joint) and rule_choice.needs_sampling(request, cost)
 
 
-def distribution(request: Request) -> tuple[Distribution, Estimate]:
+def distribution(request: Request) -> tuple[Distribution, Average]:
     if is_sampled(request):
         law, estimate, _ = sampled_laws.distribution(request)
         accuracy.report(law.diagnostics)

@@ -9,6 +9,7 @@ from scipy import special
 
 from lossgrid.core import limits
 from lossgrid.core.arrays import Array
+from lossgrid.core.errors import LossgridError
 from lossgrid.numerics.execution.workers import Mapper, report_progress
 from lossgrid.numerics.quadrature.integrand import HEAD, MASS, Integrals, Integrand, Nodes, Sums, pieces
 
@@ -17,6 +18,7 @@ STANDARD_ERRORS = 3
 _FIRST_POINTS = 128
 _DRAWS_AT_A_TIME = 2**24
 _NUDGE = 0.01
+_MOST_UNEVEN = 0.35
 # A smaller value, such as a senior tranche's expected loss, is held to the error that this one would be.
 _SMALL_VALUE = 0.01
 # The proposal along that direction. It is wider than the normal on both sides, so weights stay bounded.
@@ -141,10 +143,30 @@ def integrate(
         integrals.points = used * REPLICATES
         summarise(integrals, sums / used, integrand.cumulative)
         enough = 2 * integrals.points > stop.least_points and stop.is_met(integrals, integrand.cumulative)
-        if enough or 2 * integrals.points > stop.most_points:
+        if (enough and is_spread(sums[:, :, MASS])) or 2 * integrals.points > stop.most_points:
             break
     report_progress("factor samples", integrals.points, integrals.points)
+    if integrand.size:  # A likelihood alone states its own error, however large.
+        require_spread(sums[:, :, MASS])
     return integrals
+
+
+def is_spread(masses: Array) -> bool:
+    """Whether the replicates' total weights agree well enough for their errors to mean something.
+
+    Evidence can leave nearly all the weight on a few points, whose ratios then look certain.
+    """
+    relative = masses / np.maximum(masses.mean(axis=-1, keepdims=True), 1e-300)
+    return bool((relative.std(axis=-1, ddof=1) <= _MOST_UNEVEN).all())
+
+
+def require_spread(masses: Array) -> None:
+    if not is_spread(masses):
+        raise LossgridError(
+            "these events pin the factors down so narrowly that only a few sampled points fit them. Raise "
+            "engine.max_nodes, give fewer events, or use weaker links.",
+            "given",
+        )
 
 
 def check_room(numbers: int) -> None:

@@ -61,7 +61,8 @@ class Edges:
             wrong = q[~((q >= -1e-12) & (q <= 1 + 1e-12))][0]
             message = f"{self.structure!r} gives a default probability of {wrong}."
             raise LossgridError(f"{message} Mend the plugin, or change its parameters.", "model")
-        return np.broadcast_to(q, (len(self.u), 1, nodes.width))[:, 0]
+        shape = len(self.u), 1, nodes.width
+        return (q if q.shape == shape else np.broadcast_to(q, shape))[:, 0]
 
     def sample(self, picked: Array, probabilities: Array) -> "Edges":
         """Some edges, which were picked with these probabilities and stand for the rest."""
@@ -97,21 +98,21 @@ class Cells(Protocol):
 
 @attrs.frozen(eq=False)
 class _BetweenEdges:
-    """Cell c is the probability that U lies between two edges. A `lower` of -1 stands for 0."""
+    """Cell c is the probability that U lies from the earlier edge ``lower[c]``, or from 0 if that is -1, to edge c."""
 
     edges: Edges
-    upper: Array
     lower: Array
 
     @property
     def count(self) -> int:
-        return len(self.upper)
+        return len(self.lower)
 
     def at(self, nodes: Nodes) -> tuple[Array, None]:
         from lossgrid.numerics.sampling import transform_kernels as kernels
 
         below = np.require(self.edges.at(nodes), float, ["C", "W"])
-        return below if self.lower.max() < 0 else kernels.differences(below, self.upper, self.lower), None
+        kernels.take_differences(below, self.lower)
+        return below, None
 
 
 @attrs.frozen(eq=False)
@@ -133,7 +134,7 @@ class _OfCohort:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class BandTable:
+class BandedLosses:
     cells: Sequence[Cells]
     #: The number of identical obligors in each group.
     counts: Array
@@ -147,8 +148,8 @@ class BandTable:
     laws: Any
 
     @classmethod
-    def of(cls, cohorts: Sequence[Cohort], factors: int) -> "BandTable":
-        parts = [_table_of(cohort, factors) for cohort in cohorts]
+    def of(cls, cohorts: Sequence[Cohort], factors: int) -> "BandedLosses":
+        parts = [_banded(cohort, factors) for cohort in cohorts]
         if len(parts) == 1:
             return parts[0]
         width = max(part.laws.shape[1] for part in parts)
@@ -195,7 +196,7 @@ def _has_fixed_bands(cohort: Cohort) -> bool:
     return cohort.evidence is None and not cohort.bands.terms.varies
 
 
-def _table_of(cohort: Cohort, factors: int) -> BandTable:
+def _banded(cohort: Cohort, factors: int) -> BandedLosses:
     steps, groups = cohort.steps, np.arange(len(cohort.u))
     entry_starts, owner, offset = ragged(np.diff(steps.starts)[steps.law])
     atoms, starts = steps.starts[steps.law[owner]] + offset, np.arange(len(groups) + 1)
@@ -217,7 +218,7 @@ def _table_of(cohort: Cohort, factors: int) -> BandTable:
     if (sure := (cohort.u[:, 0] == 1) & (cohort.evidence is None)).any():
         likeliest = atoms[np.lexsort([steps.probabilities[atoms, 0], owner])[entry_starts[1:] - 1]]
         anchors[sure] = steps.steps[likeliest[sure]]
-    return BandTable(cells=[cells], counts=steps.counts, anchors=anchors, starts=starts, cell=cell, laws=laws)
+    return BandedLosses(cells=[cells], counts=steps.counts, anchors=anchors, starts=starts, cell=cell, laws=laws)
 
 
 def _between_edges(cohort: Cohort, factors: int, starts: Array) -> tuple[Cells, Array]:
@@ -225,7 +226,7 @@ def _between_edges(cohort: Cohort, factors: int, starts: Array) -> tuple[Cells, 
     lower = np.roll(upper, 1)
     lower[starts[:-1]] = -1
     first, cell = distinct_rows([upper, lower])
-    return _BetweenEdges(edges, upper[first], lower[first]), cell
+    return _BetweenEdges(edges.sample(upper[first], np.ones(1)), np.where(lower[first] < 0, -1, cell[first - 1])), cell
 
 
 def loan_parts(cohort: Cohort, factors: int) -> Any:
@@ -242,7 +243,7 @@ def loan_parts(cohort: Cohort, factors: int) -> Any:
         return sparse.csr_array((marks.mixture.value, places), shape=(len(bands.loan_rows), len(keys)))
     if bands is not None and (bands.has_copies or len(bands.loan_rows) > len(cohort.u)):
         return None
-    table = _table_of(cohort, factors)
+    table = _banded(cohort, factors)
     laws, order = table.laws, slice(None) if bands is None else bands.loan_owner
     return _matrix(laws.data * laws.indices, np.arange(laws.nnz), laws.indptr[table.starts])[order]
 

@@ -14,11 +14,12 @@ from lossgrid.numerics.conditional.assembly import Assembler, Assembly, branches
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.execution.workers import Mapper, node_mapper
 from lossgrid.numerics.rule_choice import node_work
-from lossgrid.numerics.sampling.bands import BandTable, edges_of, loan_parts
-from lossgrid.numerics.sampling.book import Book
+from lossgrid.numerics.sampling.bands import BandedLosses, edges_of, loan_parts, nodes_at
 from lossgrid.numerics.sampling.directions import Sketch
 from lossgrid.numerics.sampling.engine_laws import EngineLaws
+from lossgrid.numerics.sampling.proposal import Points
 from lossgrid.numerics.sampling.shares import EngineShares, Payoffs, TransformShares
+from lossgrid.numerics.sampling.size_classes import SortedLosses
 from lossgrid.numerics.sampling.transform import TransformLaws
 
 # Work is in rough nanoseconds. Where a point costs an engine less than this, the transform cannot beat it.
@@ -65,14 +66,14 @@ class Branch:
         return self.means.thinned()
 
     @functools.cached_property
-    def book(self) -> Book | None:
+    def book(self) -> SortedLosses | None:
         """None if the engine is to add up the losses."""
         request, total = self.request, self.assembly.total
         if request.pools or not request.engine.accepts_any_exact_method():
             return None
         if node_work(total, self.top + 1) < _CHEAP_POINT or len(large_exposures.find(request.steps)):
             return None
-        return Book.of(BandTable.of(total.cohorts, self.assembly.factors))
+        return SortedLosses.of(BandedLosses.of(total.cohorts, self.assembly.factors))
 
     @functools.cached_property
     def work(self) -> float:
@@ -96,6 +97,16 @@ class Branch:
         u, drops = np.concatenate([part.u for part in self.sketch.parts]), self.sketch.drops
         stressed = special.ndtr((special.ndtri(u) + 0.45 * special.ndtri(level)) / 0.893)
         return max(float((drops * stressed).sum()) - self.origin, self.typical_loss)
+
+    def mean_totals(self, points: Points) -> tuple[Array, Array]:
+        """The mean total in steps at each point, and the point's weight times the likelihood of any evidence."""
+        request, total = self.request, self.assembly.total
+        if request.evidence is None and not request.grouped.names.loss_depends_on_factor and not request.steps.varying:
+            return self.means.mean(points.scores), points.weights
+        size = total.batch(0)
+        found = [total.outcome(nodes_at(points.scores[:, at : at + size]), 0) for at in range(0, len(points), size)]
+        likelihoods = [np.ones(each.means.shape[1]) if each.likelihood is None else each.likelihood for each in found]
+        return np.concatenate([each.means[0] for each in found]), points.weights * np.concatenate(likelihoods)
 
     def centre(self) -> Array:
         """Where evidence puts the factors' normal scores."""

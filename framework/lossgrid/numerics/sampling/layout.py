@@ -34,3 +34,17 @@ class Layout(NamedTuple):
     #: The groups in no pool, and their classes.
     loose: Array
     loose_class: Array
+
+
+class Frequencies(NamedTuple):
+    """The multiples of 2π over one period, and what is known of the bands' transforms ψ there."""
+
+    #: exp(-2πik / period) − 1, as real and imaginary parts.
+    roots: Array
+    #: A coarser level of a law serves while its stride times the frequency is at most this.
+    coarse: float
+    #: The ψ of wide laws, ``[blocks, wide bands, 2 × BLOCK]``, and whether each has been filled in.
+    kept: Array
+    is_kept: Array
+    #: Each band's place among the wide ones, or -1.
+    wide: Array

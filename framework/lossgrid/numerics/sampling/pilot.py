@@ -17,6 +17,8 @@ from lossgrid.numerics.sampling.proposal import Points, Proposal, Sequences
 _OTHER_TAILS = 10.0 ** -np.arange(1, 9)
 # Tail probabilities below this are the pilot's round-off.
 _NOISE = 1e-11
+# The pilot's laws are blurred by this fraction of VaR.
+_BLUR = 0.025
 
 
 @attrs.frozen(kw_only=True)
@@ -37,10 +39,11 @@ class Pilot:
     mass: float
 
     @classmethod
-    def of(cls, branches: Sequence[Branch], levels: Sequence[float]) -> "Pilot":
+    def of(cls, branches: Sequence[Branch], levels: Sequence[float], large_pool: bool = False) -> "Pilot":
+        """With `large_pool`, the total at each point is taken to equal its mean there."""
         top, origin = max(branch.top for branch in branches), branches[0].origin
         totals = np.unique(np.r_[0, origin + np.rint(np.geomspace(1, max(top - origin, 1), 400)).astype(int)])
-        parts = [_sampled(branch, totals, min(levels)) for branch in branches]
+        parts = [_sampled(branch, totals, min(levels), large_pool) for branch in branches]
         mass = float(sum(tails[:, 0].sum() for _, _, tails in parts))
         if not 1e-280 < mass < 1e250:
             raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
@@ -72,13 +75,17 @@ class Pilot:
         ]
 
 
-def _sampled(branch: Branch, totals: Array, level: float) -> tuple[Proposal, Points, Array]:
+def _sampled(branch: Branch, totals: Array, level: float, large_pool: bool) -> tuple[Proposal, Points, Array]:
     centre = branch.centre()
     proposal = Proposal.even(centre, directions.find(branch.means, branch.sketch, centre))
-    count = 64 if branch.work > 2e5 else 128 if len(proposal.directions) < 32 else 256
+    count = 64 if not large_pool and branch.work > 2e5 else 128 if len(proposal.directions) < 32 else 256
     points = Points.joined(map(proposal.points, Sequences(len(centre), (*branch.seed, 1)).uniforms(0, count)))
     points = points.take(np.argsort(branch.sketch.mean(points.scores), kind="stable"))
-    laws = branch.laws(negligible=_NOISE / 10, typical=1.0, blur=0.025 * branch.rough_var(level))
-    pieces = [points.take(slice(start, start + laws.batch)) for start in range(0, len(points), laws.batch)]
-    tails = np.vstack(list(branch.mapper(len(points))(functools.partial(laws.tails, totals), pieces)))
+    if large_pool:
+        means, weights = branch.mean_totals(points)
+        tails = weights[:, None] * (means[:, None] >= totals)
+    else:
+        laws = branch.laws(negligible=_NOISE / 10, typical=1.0, blur=_BLUR * branch.rough_var(level))
+        pieces = [points.take(slice(start, start + laws.batch)) for start in range(0, len(points), laws.batch)]
+        tails = np.vstack(list(branch.mapper(len(points))(functools.partial(laws.tails, totals), pieces)))
     return proposal, points, np.maximum(tails, 0) * branch.weight / (count * REPLICATES)

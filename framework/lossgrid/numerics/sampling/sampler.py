@@ -24,6 +24,9 @@ _FEW_DEFAULTS = 120
 _FULL_EVERY = 32
 # Points are sorted in runs of at least this many, so that each batch of them has like laws.
 _RUN = 1024
+# With more bands than this, each is unlikely where few default, and the Poisson law's detail is the true one's.
+# So it is for wide laws, which have little detail.
+_MANY_BANDS = 2500
 _FAINT = 1e-15
 
 
@@ -65,8 +68,9 @@ class Sampler:
                 self._add("blurred", self._blurred, points.take(jagged))
         self.used, in_full = count, max(FIRST_POINTS, count // _FULL_EVERY)
         if self._blurred and in_full > self._used_in_full:
+            many = len(self._blurred.book.layout.cell) > _MANY_BANDS or self._blurred.book.has_wide_laws
             for points, jagged in self._points(self._used_in_full, in_full):
-                self._add("jagged", self._full, points.take(jagged))
+                self._add("jagged", attrs.evolve(self._blurred, blur=0.0, poisson=many), points.take(jagged))
             self._used_in_full = in_full
 
     def integrals(self) -> Integrals:

@@ -10,12 +10,13 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.core.compiled import kernel, summing_kernel
-from lossgrid.numerics.sampling.layout import Layout
+from lossgrid.numerics.sampling.layout import Frequencies, Layout
 from lossgrid.numerics.sampling.transform_kernels import (
     BLOCK,
     LANES,
     ORDER,
     block_spectrum,
+    fill_waves,
     is_dead,
     level_at,
     mixed_moments,
@@ -82,7 +83,7 @@ def add_large(
     p: Array,
     series: Array,
     blocks: tuple[Array, Array],
-    roots: Array,
+    frequencies: Frequencies,
     payoffs: Array,
     scales: Array,
     weights: Array,
@@ -93,7 +94,7 @@ def add_large(
 
     `payoffs` are weights ``[payoffs, frequencies]`` whose sum with a law's transform has E f as its real part.
     """
-    (dampings, smalls), waves, fatal = blocks, waves_for(book, roots), np.inf
+    (dampings, smalls), waves, fatal = blocks, waves_for(book, frequencies), np.inf
     spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 2 * BLOCK)
     own, psi, seen = work[: BLOCK * _ROW], work[BLOCK * _ROW :], np.empty((len(payoffs), 2 * BLOCK))
     for index in range(len(smalls)):
@@ -101,7 +102,7 @@ def add_large(
             continue
         first, small = index * BLOCK, smalls[index]
         block_spectrum(book, p, series, small, first, waves, work, spectrum)
-        rows = book.rows[level_at(book, first, len(roots))]
+        rows = book.rows[level_at(book, first, frequencies)]
         if fatal == np.inf and is_dead(spectrum, scales):
             fatal = dampings[index]
         for row in range(2 * BLOCK):
@@ -109,7 +110,7 @@ def add_large(
             for lane in range(LANES):
                 part[lane] *= weights[lane]
         if small < len(series) - 1:
-            _add_derivatives(spectrum, payoffs, first, len(roots), derivatives[small, : len(payoffs)])
+            _add_derivatives(spectrum, payoffs, first, len(frequencies.roots), derivatives[small, : len(payoffs)])
         for group in book.by_size[: book.class_starts[small]]:
             obligor_transform(book, group, p, first, rows, waves, psi, own)
             _divide(spectrum, own)
@@ -120,6 +121,7 @@ def add_large(
                     for payoff in range(len(payoffs)):
                         product = others * payoffs[payoff, first + f]
                         seen[payoff, 2 * f], seen[payoff, 2 * f + 1] = product.real, -product.imag
+                fill_waves(book, rows[band], first, waves)
                 _add_row_hits(book, rows[band], seen, waves[1], hits)
 
 

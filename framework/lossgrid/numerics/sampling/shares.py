@@ -12,9 +12,12 @@ from lossgrid.numerics.conditional.totals import Total
 from lossgrid.numerics.quadrature.integrand import HEAD, MASS
 from lossgrid.numerics.sampling import transform
 from lossgrid.numerics.sampling.bands import nodes_at
-from lossgrid.numerics.sampling.book import Book
 from lossgrid.numerics.sampling.proposal import Points
+from lossgrid.numerics.sampling.size_classes import SortedLosses
 from lossgrid.numerics.sampling.transform import BLUR_REACH
+
+# Shares need four digits, so their frequencies stop this many times earlier, and coarser levels of laws serve.
+_EARLIER, _COARSE = 1.6, 0.8
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -54,7 +57,7 @@ class Payoffs:
 
         The law lies on `period` steps from `low`, which hold `place`. Its transform counts steps from `origin`.
         """
-        frequencies = np.arange(transform.frequency_count(period, self.blurs.min()))
+        frequencies = np.arange(transform.frequency_count(period, _EARLIER * self.blurs.min()))
         at, turn, end = (
             np.exp(2j * np.pi * (steps * frequencies % period) / period)
             for steps in (self.place - origin, 1, low - origin)
@@ -68,7 +71,7 @@ class Payoffs:
 
 @attrs.frozen(kw_only=True, eq=False)
 class TransformShares:
-    book: Book
+    book: SortedLosses
     #: As `bands.loan_parts` gives them.
     loan_parts: Any
     payoffs: Payoffs
@@ -110,17 +113,17 @@ class TransformShares:
         if not low <= payoffs.place <= high:
             derivatives[0, :-2, 0] = np.outer(payoffs.above * (payoffs.place < low), batch.weights)
             return
-        period = transform.period_for(high - low + 1)
+        period = transform.period_of(book, high - low + 1)
         spectra = np.pad(payoffs.spectra(low, period, book.anchor), ((0, 0), (0, transform_kernels.BLOCK)))
         # An obligor's transform, which is divided by, can be exactly 0 only at a few round probabilities.
         p = batch.p * (1 - 2.0**-30) if not blurs.min() else batch.p
         series, blocks = (
             transform_kernels.cumulant_series(book.layout, book.series, p),
-            batch.blocks(period, blurs.min()),
+            batch.blocks(period, _EARLIER * blurs.min()),
         )
-        roots = transform.roots(period)
+        known = transform.frequencies_for(book, period, _COARSE)
         share_kernels.add_large(
-            book.layout, p, series, blocks, roots, spectra, batch.scales, batch.weights, derivatives, hits
+            book.layout, p, series, blocks, known, spectra, batch.scales, batch.weights, derivatives, hits
         )
 
 

@@ -2,6 +2,8 @@
 
 import functools
 import math
+import threading
+import weakref
 from collections.abc import Iterator
 
 import attrs
@@ -10,13 +12,20 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.numerics.quadrature.integrand import HEAD, MASS, MEAN, Sums
 from lossgrid.numerics.sampling.bands import nodes_at
-from lossgrid.numerics.sampling.book import TILTS, Book
+from lossgrid.numerics.sampling.layout import Frequencies
 from lossgrid.numerics.sampling.proposal import Points
+from lossgrid.numerics.sampling.size_classes import TILTS, SortedLosses
 
 # An obligor is small at a frequency if their product is at most this. The series is then good to about 1e-9.
 _SMALL = 0.8
 # A normal law ends this many deviations out, and so does its transform.
 BLUR_REACH = 7.5
+# `Frequencies.coarse` for laws, which are then good to 1e-8.
+_COARSE = 0.35
+_KEPT_PERIODS, _KEPT_NUMBERS = 3, 2**23
+_kept: weakref.WeakKeyDictionary[SortedLosses, dict[int, dict[tuple[int, float], Frequencies]]] = (
+    weakref.WeakKeyDictionary()
+)
 _ENGINES = frozenset(["dft"])
 
 
@@ -24,7 +33,7 @@ _ENGINES = frozenset(["dft"])
 class Batch:
     """Points with like laws, which share a window of totals and its frequencies."""
 
-    book: Book
+    book: SortedLosses
     #: The cells' probabilities, ``[cells, points]``.
     p: Array
     weights: Array
@@ -39,7 +48,7 @@ class Batch:
     variances: Array
 
     @classmethod
-    def of(cls, book: Book, p: Array, weights: Array, slots: Array, scales: Array) -> "Batch":
+    def of(cls, book: SortedLosses, p: Array, weights: Array, slots: Array, scales: Array) -> "Batch":
         """The window is Chernoff's bound for Poisson defaults, which spread more widely than the real ones."""
         from lossgrid.numerics.sampling import transform_kernels as kernels
 
@@ -78,27 +87,47 @@ def blur_filter(period: int, blur: float) -> Array:
     return np.exp(-((2 * np.pi * blur / period * np.arange(frequency_count(period, blur))) ** 2) / 2)
 
 
-def period_for(width: int) -> int:
+def _period_for(width: int) -> int:
     """The next length of the form 4, 5, 6 or 7 times a power of two."""
     step = 1 << max((width - 1).bit_length() - 3, 0)
     return max(-(-width // step) * step, 16)
 
 
 @functools.lru_cache(maxsize=16)
-def roots(period: int) -> Array:
-    """exp(-2πik / period) − 1, as real and imaginary parts."""
+def _roots(period: int) -> Array:
     turns = np.fft.fftfreq(period)
     return np.column_stack([-2 * np.sin(np.pi * turns) ** 2, -np.sin(2 * np.pi * turns)])
 
 
-def piece_size(book: Book) -> int:
+def frequencies_for(book: SortedLosses, period: int, coarse: float) -> Frequencies:
+    """Batches of one period share the transforms of wide laws. Each thread keeps its own."""
+    from lossgrid.numerics.sampling.transform_kernels import BLOCK
+
+    known, key = _kept.setdefault(book, {}).setdefault(threading.get_ident(), {}), (period, coarse)
+    if key not in known:
+        if len(known) >= _KEPT_PERIODS:
+            del known[next(iter(known))]
+        count = max(int(book.wide.max()) + 1, 1)
+        shape = min(period // 2 // BLOCK + 1, _KEPT_NUMBERS // (2 * BLOCK * count)), count
+        known[key] = Frequencies(
+            _roots(period), coarse, np.empty((*shape, 2 * BLOCK)), np.zeros(shape, bool), book.wide
+        )
+    return known[key]
+
+
+def period_of(book: SortedLosses, width: int) -> int:
+    """A book of wide laws keeps to powers of two, so that more batches share a period."""
+    return max(1 << (width - 1).bit_length(), 16) if book.has_wide_laws else _period_for(width)
+
+
+def piece_size(book: SortedLosses) -> int:
     """How many points have their probabilities computed together: enough to hide Python, and few enough to fit."""
     from lossgrid.numerics.sampling.transform_kernels import LANES
 
     return LANES * int(np.clip(2**21 // (LANES * book.bands.cell_count), 1, 16))
 
 
-def batches(book: Book, points: Points, negligible: float, typical: float) -> Iterator[Batch]:
+def batches(book: SortedLosses, points: Points, negligible: float, typical: float) -> Iterator[Batch]:
     """The points in batches, the last filled up with weightless copies.
 
     A point may misplace a probability of `negligible` over its weight, where weights average to `typical`.
@@ -121,11 +150,13 @@ def batches(book: Book, points: Points, negligible: float, typical: float) -> It
 class TransformLaws:
     """Weighted sums of the laws at some points. Place k of a sum is the total ``k * stride - margin``."""
 
-    book: Book
+    book: SortedLosses
     negligible: float
     typical: float = 1.0
     #: The deviation, in steps, of normal noise that is added to the total. It spares the high frequencies.
     blur: float = 0.0
+    #: Whether to let each obligor default a Poisson number of times. That is near enough for a law's fine detail.
+    poisson: bool = False
 
     @property
     def batch(self) -> int:
@@ -168,24 +199,43 @@ class TransformLaws:
 
     def _of_batch(self, batch: Batch) -> tuple[Array, int, Array]:
         """The slots that the batch has, the first place of its window, and their sums there."""
-        from lossgrid.numerics.sampling import transform_kernels as kernels
-
         book, stride = self.book, self.stride
         first, last = (book.anchor + batch.low) // stride, (book.anchor + batch.high + 2 * self.margin) // stride
-        period = period_for(last + 1 - first) * stride
+        period = period_of(book, last + 1 - first) * stride
         slots, place = np.unique(batch.slots, return_inverse=True)
-        filters = blur_filter(period, self.blur)
-        spectra = np.zeros((len(filters), len(slots)), complex)
-        series = kernels.cumulant_series(book.layout, book.series, batch.p)
-        blocks = batch.blocks(period, self.blur)
-        used = kernels.add_up(
-            book.layout, batch.p, series, blocks, roots(period), filters, batch.scales, batch.weights, place, spectra
-        )
-        spectra = spectra[:used]
+        spectra = (self._poisson_spectra if self.poisson else self._spectra)(batch, period, place)
         # Moving the window's first total to place 0 turns each frequency by an angle.
         shift = (first * stride - self.margin - book.anchor) * np.arange(len(spectra)) % period
         turned = spectra.T * np.exp(2j * np.pi * shift / period)
         return slots, first, np.fft.irfft(turned, period // stride)[:, : last + 1 - first]
+
+    def _spectra(self, batch: Batch, period: int, slots: Array) -> Array:
+        """The weighted sums of the points' transforms, ``[frequencies, slots]``, as far as they reach."""
+        from lossgrid.numerics.sampling import transform_kernels as kernels
+
+        layout, filters = self.book.layout, blur_filter(period, self.blur)
+        spectra, blocks = np.zeros((len(filters), slots.max() + 1), complex), batch.blocks(period, self.blur)
+        series = kernels.cumulant_series(layout, self.book.series, batch.p)
+        weighting = batch.scales, batch.weights, slots
+        return spectra[
+            : kernels.add_up(
+                layout,
+                batch.p,
+                series,
+                blocks,
+                frequencies_for(self.book, period, _COARSE),
+                filters,
+                *weighting,
+                spectra,
+            )
+        ]
+
+    def _poisson_spectra(self, batch: Batch, period: int, slots: Array) -> Array:
+        spectra, places = np.zeros((slots.max() + 1, period // 2 + 1), complex), self.book.distinct_steps % period
+        for counts, weight, slot in zip((self.book.intensities @ batch.p).T, batch.weights, slots, strict=True):
+            if weight:
+                spectra[slot] += weight * np.exp(np.fft.rfft(np.bincount(places, counts, period)) - counts.sum())
+        return spectra.T
 
 
 def tails_of(laws: Array, firsts: Array, totals: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.core.compiled import kernel, summing_kernel
-from lossgrid.numerics.sampling.layout import LEVEL_RATIO, Layout
+from lossgrid.numerics.sampling.layout import LEVEL_RATIO, Frequencies, Layout
 
 LANES = 64
 #: Frequencies that are worked on together.
@@ -18,10 +18,8 @@ BLOCK = 8
 #: Terms in the series of a small obligor's logarithm.
 ORDER = 10
 _ROW = 2 * LANES
-# A coarser level of a law serves while its stride times the frequency is below this. It is then good to 1e-8.
-_COARSE = 0.35
-#: exp(-2πik / period) − 1 for every k; that of each distinct step at a block's frequencies; and for which block.
-Waves = tuple[Array, Array, Array]
+#: The frequencies; exp(z × step) − 1 for each distinct step at a block of them; and for which block that is.
+Waves = tuple[Frequencies, Array, Array]
 
 
 @kernel
@@ -85,13 +83,12 @@ def pooled_series(book: Layout) -> Array:
 
 
 @kernel
-def differences(below: Array, upper: Array, lower: Array) -> Array:
-    out = np.empty((len(upper), below.shape[1]))
-    for cell in range(len(out)):
-        high, low, row, sign = below[upper[cell]], below[max(lower[cell], 0)], out[cell], 1.0 * (lower[cell] >= 0)
-        for node in range(len(row)):
-            row[node] = max(high[node] - sign * low[node], 0.0)
-    return out
+def take_differences(below: Array, lower: Array) -> None:
+    for cell in range(len(below) - 1, -1, -1):
+        if lower[cell] >= 0:
+            row, low = below[cell], below[lower[cell]]
+            for node in range(len(row)):
+                row[node] = max(row[node] - low[node], 0.0)
 
 
 @summing_kernel
@@ -205,22 +202,22 @@ def _start_spectrum(series: Array, first: int, period: int, out: Array) -> None:
 
 
 @kernel
-def waves_for(book: Layout, roots: Array) -> Waves:
-    return roots, np.empty((len(book.steps), 2 * BLOCK)), np.full(len(book.steps), -1)
+def waves_for(book: Layout, frequencies: Frequencies) -> Waves:
+    return frequencies, np.empty((len(book.steps), 2 * BLOCK)), np.full(len(book.steps), -1)
 
 
 @kernel
-def level_at(book: Layout, first: int, period: int) -> int:
-    level, stride = 0, LEVEL_RATIO
-    while level + 1 < len(book.rows) and stride * 2 * math.pi * (first + BLOCK - 1) / period <= _COARSE:
+def level_at(book: Layout, first: int, frequencies: Frequencies) -> int:
+    level, stride, period = 0, LEVEL_RATIO, len(frequencies.roots)
+    while level + 1 < len(book.rows) and stride * 2 * math.pi * (first + BLOCK - 1) / period <= frequencies.coarse:
         level, stride = level + 1, stride * LEVEL_RATIO
     return level
 
 
 @kernel
-def _band_transform(book: Layout, row: int, first: int, waves: Waves, out: Array) -> None:
-    """ψ of one row of entries at a block's frequencies, as real and imaginary parts in turn."""
-    roots, table, filled = waves
+def fill_waves(book: Layout, row: int, first: int, waves: Waves) -> None:
+    """Bring the table up to date for the steps of one row of entries."""
+    roots, table, filled = waves[0].roots, waves[1], waves[2]
     period, entries = len(roots), range(book.entry_starts[row], book.entry_starts[row + 1])
     for entry in entries:
         place = book.places[entry]
@@ -231,8 +228,20 @@ def _band_transform(book: Layout, row: int, first: int, waves: Waves, out: Array
                 table[place, 2 * index], table[place, 2 * index + 1] = roots[turn, 0], roots[turn, 1]
                 turn += stride
                 turn -= period if turn >= period else 0
+
+
+@kernel
+def _band_transform(book: Layout, band: int, row: int, first: int, waves: Waves, out: Array) -> None:
+    """ψ of a band, from this row of entries, at a block's frequencies: real and imaginary parts in turn."""
+    known, table, block = waves[0], waves[1], first // BLOCK
+    wide = known.wide[band] if block < len(known.kept) else -1
+    if wide >= 0 and known.is_kept[block, wide]:
+        for index in range(2 * BLOCK):
+            out[index] = known.kept[block, wide, index]
+        return
+    fill_waves(book, row, first, waves)
     a = b = c = d = e = f = g = h = i = j = k = m = n = o = p = q = 0.0  # Named, so that they stay in registers.
-    for entry in entries:
+    for entry in range(book.entry_starts[row], book.entry_starts[row + 1]):
         w, x = book.probabilities[entry], table[np.uint64(book.places[entry])]
         a, b, c, d, e, f = a + w * x[0], b + w * x[1], c + w * x[2], d + w * x[3], e + w * x[4], f + w * x[5]
         g, h, i, j, k = g + w * x[6], h + w * x[7], i + w * x[8], j + w * x[9], k + w * x[10]
@@ -240,6 +249,10 @@ def _band_transform(book: Layout, row: int, first: int, waves: Waves, out: Array
     sums = (a, b, c, d, e, f, g, h, i, j, k, m, n, o, p, q)
     for index in range(2 * BLOCK):
         out[index] = sums[index]
+    if wide >= 0:
+        for index in range(2 * BLOCK):
+            known.kept[block, wide, index] = sums[index]
+        known.is_kept[block, wide] = True
 
 
 @kernel
@@ -251,7 +264,7 @@ def obligor_transform(
         for lane in range(LANES):
             out[f * _ROW + lane], out[f * _ROW + LANES + lane] = 1.0, 0.0
     for band in range(book.starts[group], book.starts[group + 1]):
-        _band_transform(book, rows[band], first, waves, psi)
+        _band_transform(book, band, rows[band], first, waves, psi)
         row = p[book.cell[band]]
         for f in range(BLOCK):
             real, imaginary, part = psi[2 * f], psi[2 * f + 1], out[f * _ROW :]
@@ -287,16 +300,16 @@ def block_spectrum(
 ) -> None:
     """The book's transform at the block of frequencies from `first`, where the classes from `small` on are small."""
     if small < len(series) - 1:
-        _start_spectrum(series[small], first, len(waves[0]), out)
+        _start_spectrum(series[small], first, len(waves[0].roots), out)
     else:
         for index in range(BLOCK * _ROW):
             out[index] = 1.0 if index % _ROW < LANES else 0.0
     own, psi = work[: BLOCK * _ROW], work[BLOCK * _ROW :]
-    rows = book.rows[level_at(book, first, len(waves[0]))]
+    rows = book.rows[level_at(book, first, waves[0])]
     for group in book.by_size[: book.class_starts[small]]:
         band, count = book.starts[group], book.counts[group]
         if count == 1 and book.starts[group + 1] == band + 1:
-            _band_transform(book, rows[band], first, waves, psi)
+            _band_transform(book, band, rows[band], first, waves, psi)
             row = p[book.cell[band]]
             for f in range(BLOCK):
                 real, imaginary, part = psi[2 * f], psi[2 * f + 1], out[f * _ROW :]
@@ -330,7 +343,7 @@ def add_up(
     p: Array,
     series: Array,
     blocks: tuple[Array, Array],
-    roots: Array,
+    frequencies: Frequencies,
     filters: Array,
     scales: Array,
     weights: Array,
@@ -341,7 +354,7 @@ def add_up(
 
     `blocks` gives each block's damping and its first small class.
     """
-    (dampings, smalls), waves, fatal, first = blocks, waves_for(book, roots), np.inf, 0
+    (dampings, smalls), waves, fatal, first = blocks, waves_for(book, frequencies), np.inf, 0
     spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 2 * BLOCK)
     for index in range(len(smalls)):
         if dampings[index] >= fatal:

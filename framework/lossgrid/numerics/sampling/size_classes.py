@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from lossgrid.core.arrays import Array
-from lossgrid.numerics.sampling.bands import BandTable
+from lossgrid.numerics.sampling.bands import BandedLosses
 from lossgrid.numerics.sampling.layout import Layout
 from lossgrid.numerics.sampling.levels import Levels
 from lossgrid.portfolio.rows import distinct_rows
@@ -20,13 +20,14 @@ from lossgrid.portfolio.rows import distinct_rows
 # Each class of size reaches this many times as far as the next smaller one.
 _CLASS_RATIO = 2**0.5
 _SMALLEST_POOL = 3
+_NARROW = 12
 #: The values of θ, for each step, that Chernoff's bound E exp(θ × total) is tried at.
 TILTS = 0.5 ** np.arange(-3.0, 26)
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Book:
-    bands: BandTable
+class SortedLosses:
+    bands: BandedLosses
     layout: Layout
     levels: Levels
     #: Each pool's series: the coefficients of q^r t^m, ``[pools, r, m]``, where q is its cell's probability.
@@ -42,7 +43,7 @@ class Book:
     distinct_steps: Array
 
     @classmethod
-    def of(cls, bands: BandTable) -> "Book":
+    def of(cls, bands: BandedLosses) -> "SortedLosses":
         from lossgrid.numerics.sampling import transform_kernels as kernels
 
         laws, counts, entry_starts = bands.laws, bands.counts.astype(np.int64), bands.laws.indptr.astype(np.int64)
@@ -92,6 +93,17 @@ class Book:
         )
 
     @functools.cached_property
+    def wide(self) -> Array:
+        """Each band's place among those whose laws have many entries, or -1."""
+        wide = np.diff(self.bands.laws.indptr) > _NARROW
+        return np.where(wide, np.cumsum(wide) - 1, -1)
+
+    @property
+    def has_wide_laws(self) -> bool:
+        """Whether adding up each law's entries would be most of the work."""
+        return bool(self.bands.laws.nnz > max(4 * _NARROW * len(self.wide), 20_000))
+
+    @functools.cached_property
     def growths(self) -> Array:
         """exp(±θ × size) − 1, as ``[signs, tilts, sizes]``."""
         return np.expm1(np.minimum(np.outer([1, -1], TILTS)[:, :, None] * self.distinct_steps, 200))
@@ -103,7 +115,7 @@ def _distinct(steps: Array) -> tuple[Array, Array]:
     return np.flatnonzero(present) + steps.min(), (np.cumsum(present) - 1)[steps - steps.min()]
 
 
-def _pools(bands: BandTable, size_class: Array) -> tuple[Array, Array]:
+def _pools(bands: BandedLosses, size_class: Array) -> tuple[Array, Array]:
     """Each group's pool or -1, and one group of each pool."""
     alone = np.where(np.diff(bands.starts) > 1, np.arange(len(size_class)), -1)
     first, kind = distinct_rows([size_class, bands.cell[bands.starts[:-1]], alone])
