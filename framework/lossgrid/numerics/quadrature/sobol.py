@@ -201,5 +201,6 @@ def deviations(integrals: Integrals, ratios: Array) -> Array:
     mass = np.maximum(integrals.values[:, None, MASS, None], 1e-300)
     residuals = integrals.replicates[:, :, MASS, None] * -ratios[:, None]
     residuals += integrals.replicates
+    residuals -= residuals.mean(axis=1, keepdims=True)  # The ratios may be those of a mixture of branches.
     residuals /= mass * np.sqrt(count * (count - 1))
     return residuals
