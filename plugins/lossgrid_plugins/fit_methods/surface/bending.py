@@ -28,6 +28,8 @@ _LEAST_STEP_GAIN, _LEAST_ROUND_GAIN = 1e-3, 1e-2
 _MOST_STEPS, _MOST_FAILED_ROUNDS = 60, 4
 # Beyond these, a default is certain to the last digit, and a multiplier is as good as nothing or infinite.
 _MOST_HAZARD, _MOST_LOG = 40.0, 30.0
+# States that an earlier bend has all but emptied are dropped.
+_LEAST_WEIGHT = 1e-11
 
 
 @attrs.frozen(eq=False)
@@ -69,14 +71,15 @@ class _Aim:
 
 
 class Bending:
-    """The bends of one table."""
+    """The bends of one table. A field changes over about `length`, in the factor's normal score and in log hazard."""
 
-    def __init__(self, problem: FitProblem, table: Array, approximation: Approximation) -> None:
+    def __init__(self, problem: FitProblem, table: Array, approximation: Approximation, length: float) -> None:
+        table = table[table[:, 0] > _LEAST_WEIGHT]
         self._problem, self._approximation, self._weights = problem, approximation, table[:, 0]
         with np.errstate(divide="ignore"):
             self._rises = np.diff(np.minimum(-np.log1p(-table[:, 1:]), _MOST_HAZARD), prepend=0)
-        self._across_states = _smoother(special.ndtri(self._weights.cumsum() - self._weights / 2))
-        self._across_knots = _smoother(log_hazard(self._weights @ table[:, 1:]))
+        self._across_states = _smoother(special.ndtri(self._weights.cumsum() - self._weights / 2) / length)
+        self._across_knots = _smoother(log_hazard(self._weights @ table[:, 1:]) / length)
 
     def fitted(self) -> tuple[Trial, bool]:
         """The best trial, and whether the rounds came to rest."""

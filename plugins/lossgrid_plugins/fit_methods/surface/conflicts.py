@@ -22,11 +22,10 @@ def find_conflicts(model: Model, products: Mapping[str, Product], best: Trial) -
     if np.abs(misses).max() < quotes.MET:
         return {"conflicts": {}, "conflicts_proven": None}
     if exact_levels(model):
-        program = Program(Pool(model, products.values(), grid.levels(_LEVELS)), products)
+        pool = Pool(model, products.values(), grid.levels(_LEVELS))
+        program = Program(pool, products)
         nearest = program.nearest(best.weights)
-        # If the fit has come nearer than this, it is the grid of levels that keeps the program from the quotes.
-        shown_by_fit = np.abs(nearest.misses) @ best.weights <= np.abs(misses) @ best.weights + quotes.MET
-        if np.abs(nearest.misses).max() >= quotes.MET and shown_by_fit:
+        if _explains(nearest.misses * best.weights, misses * best.weights, pool.is_uniform):
             prices = {name: program.price(each, nearest.exceedances) for name, each in products.items()}
             rows = _rows(products, prices, nearest.misses, nearest.positions)
             warn(
@@ -38,10 +37,22 @@ def find_conflicts(model: Model, products: Mapping[str, Product], best: Trial) -
             return {"conflicts": rows, "conflicts_proven": True, "unreachable": ranges}
     rows = _rows(products, best.prices, misses, None)
     warn(
-        f"No copula was found that meets all the quotes, though one may exist. The fit misses: {_listed(rows)}. "
-        "If senior tranches are underpriced, a recovery that falls in bad states, such as Krekel's, may meet them."
+        "No copula was found that meets all the quotes, though one may exist. It would meet them with these changes: "
+        f"{_listed(rows)}. Check the pool's spreads and its recovery, or add bids and asks."
     )
     return {"conflicts": rows, "conflicts_proven": False}
+
+
+def _explains(least: Array, of_fit: Array, is_exact: bool) -> bool:
+    """Whether the least misses of any copula are the reason for the fit's.
+
+    If the fit has come nearer, the program was held back by its grid of levels. For distinct names the program allows
+    more than a copula can do, so it may account for only a small part of the fit's misses.
+    """
+    total, fit_total = np.abs(least).sum(), np.abs(of_fit).sum()
+    if np.abs(least).max() < quotes.MET or total > fit_total + quotes.MET:
+        return False
+    return is_exact or np.linalg.norm(least) > np.linalg.norm(of_fit) / 2
 
 
 def _rows(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from lossgrid import Array, FitMethod, FitProblem, LossgridError, Model, Product, Trial, report
+from lossgrid import Array, FitMethod, FitProblem, LossgridError, Product, Trial, report
 from lossgrid_plugins.fit_methods.surface import figures, grid, quotes, states
 from lossgrid_plugins.fit_methods.surface.approximation import Approximation
 from lossgrid_plugins.fit_methods.surface.bending import MARGIN, Bending
@@ -17,11 +17,17 @@ from lossgrid_plugins.structures.one_factor import OneFactor
 
 _KEY = "model.copula.table"
 _LEVELS, _STATES, _MOST_DATES = 90, 128, 44
-# What multiplies the misses beside the roughness. At 1e4, a miss of a basis point costs as much as the whole roughness
-# of a smooth fit. Where the program only approximates the pool, a smooth start for the bend matters more.
-_EXACT_POOL, _APPROXIMATE_POOL = 1e4, 1e3
-# A fit that misses by less than this in all may only be too smooth, and is tried again with this many times the weight.
-_NEARLY, _HARDER = 5e-4, 30.0
+# What multiplies the misses beside the roughness, at the first attempt and at the second. At 1e4, a miss of a basis
+# point costs about as much as a smooth fit's whole roughness. Where the program prices only an average of the pool,
+# it is the bend that must come closer, and that gets furthest from a smooth start.
+_FOR_EXACT_POOL, _FOR_AVERAGE_POOL = (1e4, 3e5), (1e3, 30.0)
+# The lengths of the bends of each attempt, in turn.
+_SMOOTH_BENDS, _ROUGH_BENDS = (1.0,), (1.0, 0.25, 0.08)
+_BENDS_OF_ONE_LENGTH = 3
+# A rougher table is kept only if it leaves less than this fraction of the misses.
+_WORTH_ROUGHNESS = 0.97
+# If the program prices the real pool and still misses by more than this in all, the quotes conflict.
+_CONFLICT = 5e-4
 
 
 @attrs.frozen
@@ -56,24 +62,13 @@ class SmoothestSurface(FitMethod):
             check_linear(model, name, product)
 
     def solve(self, problem: FitProblem, earlier: Trial | None) -> tuple[Trial, bool]:
-        model, products = problem.model_with({}), problem.products
-        pool = Pool(model, products.values(), grid.levels(_LEVELS))
-        program = Program(pool, products, _knots(pool), margin=MARGIN)
-        approximation = Approximation(pool, [pool.error(each) for each in products.values()])
-        weights = problem.trial_with({}).weights * (_EXACT_POOL if _is_exact(model, pool) else _APPROXIMATE_POOL)
-
-        def fitted(weights: Array) -> tuple[Trial, bool]:
-            table = states.table(program.smoothest(weights), pool.levels, _STATES)
-            return Bending(problem, table, approximation).fitted()
-
-        def missed(trial: Trial) -> float:
-            return float(np.linalg.norm(trial.weights * quotes.outside(*quotes.excesses(products, trial.prices))))
-
-        found = fitted(weights)
-        if quotes.MET < missed(found[0]) < _NEARLY:
-            harder = fitted(_HARDER * weights)
-            return harder if missed(harder[0]) < missed(found[0]) / 2 else found
-        return found
+        search = _Search(problem)
+        first_weight, second_weight = _FOR_EXACT_POOL if search.is_exact else _FOR_AVERAGE_POOL
+        found = search.attempt(first_weight, _SMOOTH_BENDS)
+        if found.missed > quotes.MET and not (search.is_exact and found.missed > _CONFLICT):
+            rougher = search.attempt(second_weight, _ROUGH_BENDS)
+            found = rougher if rougher.missed < _WORTH_ROUGHNESS * found.missed else found
+        return found.trial, found.converged
 
     def findings(self, problem: FitProblem, best: Trial) -> Mapping[str, Any]:
         model, products = problem.model_with(best.parameters), problem.products
@@ -87,9 +82,43 @@ class SmoothestSurface(FitMethod):
         return figures.tables(findings, products)
 
 
-def _is_exact(model: Model, pool: Pool) -> bool:
-    """Whether the program prices the real pool, and not an average of it."""
-    return pool.is_uniform and exact_levels(model)
+@attrs.frozen(eq=False)
+class _Found:
+    trial: Trial
+    converged: bool
+    #: The root of the sum of the squared, weighted misses.
+    missed: float
+
+
+class _Search:
+    """What the attempts at one fit share."""
+
+    def __init__(self, problem: FitProblem) -> None:
+        model, products = problem.model_with({}), problem.products
+        self._problem, self._pool = problem, Pool(model, products.values(), grid.levels(_LEVELS))
+        self._program = Program(self._pool, products, _knots(self._pool), margin=MARGIN)
+        self._approximation = Approximation(self._pool, [self._pool.error(each) for each in products.values()])
+        self._weights = problem.trial_with({}).weights
+        #: Whether the program prices the real pool, and not an average of it.
+        self.is_exact = self._pool.is_uniform and exact_levels(model)
+
+    def attempt(self, weight: float, lengths: Sequence[float]) -> _Found:
+        """Solve the program, then bend its table at each length until the quotes are met."""
+        table = states.table(self._program.smoothest(weight * self._weights), self._pool.levels, _STATES)
+        found = self._bent(table, lengths[0])
+        for length in lengths[1:]:
+            for _ in range(_BENDS_OF_ONE_LENGTH if found.missed > quotes.MET else 0):
+                rougher = self._bent(np.array(found.trial.parameters[_KEY]), length)
+                if rougher.missed > _WORTH_ROUGHNESS * found.missed:
+                    break
+                if (found := rougher).missed < quotes.MET:
+                    break
+        return found
+
+    def _bent(self, table: Array, length: float) -> _Found:
+        trial, converged = Bending(self._problem, table, self._approximation, length).fitted()
+        misses = quotes.outside(*quotes.excesses(self._problem.products, trial.prices))
+        return _Found(trial, converged, float(np.linalg.norm(trial.weights * misses)))
 
 
 def _knots(pool: Pool) -> Array:
