@@ -10,7 +10,7 @@ sys.path.insert(0, str(HERE))
 project = "lossgrid"
 release = metadata.version("lossgrid")
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
 exclude_patterns = ["_build", "example-plugin", "generated/limits.md"]
 default_role = "literal"
