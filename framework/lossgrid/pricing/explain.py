@@ -2,6 +2,8 @@
 
 import datetime
 import functools
+import itertools
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,6 +14,7 @@ from lossgrid.core.errors import LossgridError, shown
 from lossgrid.market import HazardCurves
 from lossgrid.model.model import Model
 from lossgrid.pricing.contract import Contract, Contracts
+from lossgrid.pricing.index_pricer import IndexPricer
 from lossgrid.pricing.price import Price
 from lossgrid.pricing.pricer import price_products
 from lossgrid.pricing.sensitivities.by_name import ByName
@@ -32,18 +35,20 @@ class Explainer:
     def __init__(self, products: Contracts, before: Model, after: Model, keep_basis: bool) -> None:
         if before.market.date is None or after.market.date is None or after.market.date < before.market.date:
             raise LossgridError("both models need a `market.date`, and the later must not come first. Set them.")
+        if before.given is not None or after.given is not None:
+            raise LossgridError("a P&L is between two markets, and takes no conditioning. Remove it.", "given")
         self._before, self._after, self._keep_basis = before, after, keep_basis
         self._days = (after.market.date - before.market.date).days
         self._products = {name: each.with_dates(before.market) for name, each in products.items()}
         self._prices = functools.cache(self._priced)
         self._survivors = _survivors(before, after)
+        with quietly():
+            self._known = {"before": before, **self._models()}
 
     def causes(self, by_name: bool) -> dict[str, Sensitivity]:
-        with quietly():
-            models = self._models()
-        self._known = {"before": self._before, **models}
+        """Each cause's P&L, with the whole "change" in value and the "cash" that they add up to."""
         steps = list(self._known)
-        found = {cause: self._change(earlier, cause) for earlier, cause in zip(steps, models, strict=False)}
+        found = {cause: self._change(earlier, cause) for earlier, cause in itertools.pairwise(steps)}
         cash = {"carry": self._coupons(), "defaults": self._settlements()}
         for cause, paid in cash.items():
             found[cause] = Sensitivity(found[cause].values + paid, found[cause].errors)
@@ -186,14 +191,26 @@ def _survivors(before: Model, after: Model) -> Array:
 
 def _same_inputs(model: Model, other: Model) -> bool:
     """Whether two steps differ by round-off at most, so that one pricing serves both."""
-    if model.market != other.market or model.structure is not other.structure or len(model.names) != len(other.names):
-        return False
-    if model.names.laws != other.names.laws or model.portfolio.settled_loss != other.portfolio.settled_loss:
-        return False
-    if model.portfolio.index is not other.portfolio.index and model.fixed_curves is None:
+    if model.structure is not other.structure or not _equal(_inputs(model), _inputs(other)):
         return False
     first, second = np.split(HazardCurves.stack([model.curves, other.curves]).rates, 2)
-    return np.array_equal(model.names.lgds, other.names.lgds) and np.allclose(first, second, rtol=1e-11, atol=0)
+    return np.allclose(first, second, rtol=1e-11, atol=0)
+
+
+def _inputs(model: Model) -> dict[str, Any]:
+    """All that a price depends on, but for the structure and the curves."""
+    portfolio = model.portfolio
+    names = attrs.asdict(model.names, recurse=False, filter=lambda field, _: field.init)
+    settled = {"settled": portfolio.settled_names.lgds, "dates": portfolio.default_dates}
+    return names | settled | {"market": model.market, "engine": model.engine, "lgd": IndexPricer(model).quoted_lgd}
+
+
+def _equal(first: Any, second: Any) -> bool:
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_equal(first[key], second[key]) for key in first)
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return np.array_equal(first, second, equal_nan=first.dtype.kind == second.dtype.kind == "f")
+    return type(first) is type(second) and bool(first == second)
 
 
 def _settled_at_last_value(name: str, price: Price) -> float:

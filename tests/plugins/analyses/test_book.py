@@ -286,6 +286,16 @@ def test_scenarios_hold_the_basis_and_the_surface():
     assert list(changes.values()) == pytest.approx(expected, rel=5e-3)
 
 
+def test_a_scenario_reaches_the_names_of_a_pool_with_no_surface():
+    tree = book([{"attachment": 0, "detachment": 0.1}], pools=None)
+    rows = (
+        lossgrid.load(tree | {"scenarios": {"up": {"set": {"portfolio.loading": 0.8}}}})
+        .run()
+        .to_dict()["scenarios"]["rows"]
+    )
+    assert rows[0]["value"] == pytest.approx(values(tree, {"portfolio.loading": 0.8}, "cash_value")[0])
+
+
 def test_a_scenario_can_be_sent_to_another_process():
     results = lossgrid.load(book()).run()
     analysis = results.deal.analyses["it"]
