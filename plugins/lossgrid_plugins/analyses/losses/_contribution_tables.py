@@ -51,9 +51,9 @@ def _shares(part: str, shares: Figures, errors: Figures, total: Figures, returns
     labels, values = list(shares["es"]), {key: column(shares, key) for key in _SHARES}
     columns = [report.Series(part, labels, "text", part[:1].upper() + part[1:])]
     for key, heading in _SHARES.items():
-        # With returns there is no room for the deviation, which few decisions rest on.
-        error, shown = column(errors, key), not (returns and key == "std")
-        visible = key in ("es", "var") and not error.max() <= _VISIBLE * np.abs(values[key]).max()
+        # With returns there is no room for VaR and the deviation, whose shares few decisions rest on.
+        error, shown = column(errors, key), not (returns and key in ("var", "std"))
+        visible = shown and key in ("es", "var") and not error.max() <= _VISIBLE * np.abs(values[key]).max()
         columns.append(report.Series(key, values[key], "amount", heading, shown))
         columns.append(report.Series(f"{key}_error", error, "amount", "±", visible, attached=True))
         if key == "es" and total["es"]:

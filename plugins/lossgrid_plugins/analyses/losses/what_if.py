@@ -96,8 +96,9 @@ class WhatIf(AtHorizon):
         for part in ("before", "after", "change"):
             errors = [figures["errors"][part].get(key, 0.0) for key in keys]
             columns.append(report.Series(part, [figures[part][key] for key in keys], "amount", part.capitalize()))
-            columns.append(report.Series(f"{part}_error", errors, "amount", "±", part != "after", attached=True))
-        notes = ["The two books share most of their error, so a change is known far better than either side of it."]
+            columns.append(report.Series(f"{part}_error", errors, "amount", "±", part == "change", attached=True))
+        doubt = report.formatted(figures["errors"]["before"]["es"], "amount")
+        notes = [f"ES itself is known to ± {doubt}. The two books share that error, and most of it cancels."]
         if "raroc" in figures:
             raroc, error = (report.formatted(figures[key], "percent") for key in ("raroc", "raroc_error"))
             notes.append(f"On the capital that it adds or frees, the proposal's RAROC is {raroc} ± {error}.")
