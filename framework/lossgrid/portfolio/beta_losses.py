@@ -26,7 +26,7 @@ def on_steps(sizes: Array, means: Array, deviations: Array) -> tuple[Array, Arra
 
     Every value is first split between its two neighbours, which keeps the mean. The variance that this adds is then
     taken out again, unless the law is narrower than a step. Returns each law's length, all the probabilities end to
-    end, and the variance that was first added, which measures what the grid has done to the law's shape.
+    end, and for each law the variance of a noise that would change it at least as much as the grid has.
     """
     lengths = np.ceil(sizes * (1 - 1e-13)).astype(np.int64) + 1
     limits.WORKING_NUMBERS.check(12 * lengths.sum())
@@ -42,11 +42,17 @@ def on_steps(sizes: Array, means: Array, deviations: Array) -> tuple[Array, Arra
     pmf /= np.add.reduceat(pmf, starts[:-1])[law]
     added = np.add.reduceat(pmf * (steps - (sizes * means)[law]) ** 2, starts[:-1]) - (sizes * deviations) ** 2
     added = np.maximum(added, 0)
-    return lengths, _narrowed(pmf, starts, law, added), added
+    pmf, left = _narrowed(pmf, starts, law, added)
+    # Variance is added and taken out at nearly the same places, except at the two ends and in a narrow law.
+    misplaced = pmf[starts[:-1]] + pmf[starts[1:] - 1] + 1 / np.maximum(2 * sizes * deviations, 1)
+    return lengths, pmf, left + (added - left) * np.minimum(misplaced, 1)
 
 
-def _narrowed(pmf: Array, starts: Array, law: Array, excess: Array) -> Array:
-    """Lower each law's variance by `excess`, moving probability to each step from both of its neighbours alike."""
+def _narrowed(pmf: Array, starts: Array, law: Array, excess: Array) -> tuple[Array, Array]:
+    """Lower each law's variance by `excess`, moving probability to each step from both of its neighbours alike.
+
+    Returns the new probabilities, and the excess that is left.
+    """
     inner = (np.roll(law, 1) == law) & (np.roll(law, -1) == law)
     inner[[0, -1]] = False
     for _ in range(3):
@@ -55,7 +61,7 @@ def _narrowed(pmf: Array, starts: Array, law: Array, excess: Array) -> Array:
         most = np.minimum.reduceat(np.divide(pmf, taken, out=np.ones(len(pmf)), where=taken > 0), starts[:-1])
         share = np.minimum(most, excess / np.maximum(effect, 1e-300))
         pmf, excess = np.maximum(pmf + share[law] * (2 * moved - taken), 0), np.maximum(excess - share * effect, 0)
-    return pmf
+    return pmf, excess
 
 
 @attrs.frozen(kw_only=True)

@@ -151,6 +151,18 @@ def test_migration_agrees_with_simulation(loans, seed):
     assert_alike(*laws)
 
 
+def test_simulated_contributions_agree_with_enumeration():
+    loans = [
+        {"borrower": "A", "notional": 2, "hazard": 0.1, "loss": LAWS[0]},
+        {"borrower": "A", "notional": 1, "hazard": 0.2, "lgd": 1, "maturity": 0.5},
+        {"borrower": "B", "notional": 3, "hazard": 0.05, "loss": LAWS[1]},
+    ]
+    found = model(loans, MonteCarlo(paths=100_000), Given(others_alive_at=0.25)).contributions(2, 0.9)
+    for measure, shares in shares_of(*enumerated(loans, 2, 0.25), 0.9).items():
+        assert (np.abs(getattr(found, measure) - shares) <= found.errors[measure]).all()
+        assert found.errors[measure].max() < 0.1 * shares.max()
+
+
 def test_identical_loans_of_one_borrower_share_its_draw():
     loan = {"borrower": "A", "notional": 1, "hazard": 0.1, "loss": LAWS[0]}
     other = {"borrower": "B", "notional": 2, "hazard": 0.05, "lgd": 1}
@@ -234,6 +246,14 @@ def test_the_stated_error_covers_a_beta_law_s_tail(mean, std, unit, keys):
         errors, es = law.errors(level), integrate.quad(beta.ppf, level, 1)[0] / (1 - level)
         assert abs(law.es(level) - es) <= errors["es"] + errors["grid_es"]
         assert abs(law.var(level) - beta.ppf(level)) <= errors["var"] + errors["grid_var"]
+
+
+@pytest.mark.parametrize(("mean", "std"), [(0.45, 0.25), (0.1, 0.15), (0.5, 0.45), (0.7, 0.05)])
+def test_the_stated_error_covers_the_tail_of_many_beta_losses(mean, std):
+    loans = [{"pd": 0.3, "lgd": mean, "lgd_std": std, "notional": size, "count": 20} for size in (0.73, 1.9)]
+    fine, *coarse = (model(loans, loss_unit=unit).loss_distribution(1) for unit in (0.01, 0.1, 0.3, 1))
+    for law, level in itertools.product(coarse, (0.5, 0.99, 0.9999)):
+        assert abs(law.es(level) - fine.es(level)) <= law.errors(level)["es"] + law.errors(level)["grid_es"]
 
 
 @pytest.mark.parametrize("unit", [None, 0.02])
