@@ -21,11 +21,12 @@ from lossgrid.numerics.conditional.totals import Total
 from lossgrid.numerics.quadrature.integrand import Nodes, Sums
 
 # What nested rules may take if a tolerance was set, and if none was. The second is about five seconds.
-_MOST_WORK, _QUICK_WORK = 4e10, 2.1e10
+_MOST_WORK, _QUICK_WORK = 4e10, 8e9
 _ALWAYS_AFFORDABLE = 2**12
 # Nested rules have been seen to take from the first to the second of these times the work that their size suggests.
-_FEWEST, _MOST = 0.5, 100
+_FEWEST, _MOST = 0.4, 40
 _NODES_OF_A_BLOCK, _OUTER_NODES = 150, 80
+_LONG_LAW = 5000
 _TRIED_SCORES = (-2.0, 0.25)
 _measured: weakref.WeakKeyDictionary[Request, dict[Any, float]] = weakref.WeakKeyDictionary()
 
@@ -112,6 +113,10 @@ def _work_by_trial(request: Request, assembly: Assembly, size: int) -> float:
     """The work of nested rules, from running the inner ones at two values of the outermost factor."""
     dates, total = request.times.shape[1], assembly.total
     each = node_work(total, size) / (len(total.cohorts) if assembly.blocked else 1)
+    # A group of many names takes an engine several times as long as one name does.
+    each *= float(np.concatenate([np.clip(cohort.steps.counts / 12, 1, 6) for cohort in total.cohorts]).mean())
+    if assembly.blocked and size > _LONG_LAW:
+        each *= 0.45  # A block's law is mostly far narrower than `node_work` allows for.
     each *= _OUTER_NODES / len(_TRIED_SCORES) * (dates + 1) / 2
     metered: Any = _Metered(Law(total, size), _QUICK_WORK / each)
     plan = nesting.NestedRule(
