@@ -7,6 +7,9 @@ from lossgrid_plugins.analyses.losses import (
     JointDistribution,
     LossDistribution,
 )
+from lossgrid_plugins.analyses.losses.basel_irb import BaselIrb
+from lossgrid_plugins.analyses.losses.migration import Migration
+from lossgrid_plugins.analyses.losses.what_if import WhatIf
 from lossgrid_plugins.analyses.market_data import RecoveryFit
 from lossgrid_plugins.analyses.market_data.price_bounds import PriceBounds
 from lossgrid_plugins.analyses.trades import ImpliedCorrelation, Sensitivities
@@ -41,6 +44,7 @@ __all__ = [
     "BaseCorrelation",
     "BaseCorrelationCurve",
     "BaseCorrelationTranche",
+    "BaselIrb",
     "BetaBinomial",
     "Book",
     "BookPool",
@@ -68,6 +72,7 @@ __all__ = [
     "Krekel",
     "LinearFactor",
     "LossDistribution",
+    "Migration",
     "Mixture",
     "MonteCarlo",
     "MultivariateT",
@@ -84,4 +89,5 @@ __all__ = [
     "StudentT",
     "Tranche",
     "Vine",
+    "WhatIf",
 ]
