@@ -134,7 +134,8 @@ def _binomial(count, q):
 def by_enumeration(copula, names, horizon, given=None, total=np.sum):
     """The law of a few kinds of names, whose amounts may be any numbers. `total` adds up the kinds' losses."""
     given = given or {}
-    weights, q = posterior(copula, names, horizon, given)
+    # Many defaults pin the factor down to a narrow range.
+    weights, q = posterior(copula, names, horizon, given, step=0.04 if len(given.get("defaults", ())) < 10 else 0.01)
     sure = [name.get("name") in given.get("defaults", {}) for name in names]
     table, losses = weights[None], []
     free = [(name, own) for name, own, gone in zip(names, q, sure, strict=True) if not gone]
