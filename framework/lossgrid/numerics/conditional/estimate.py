@@ -41,9 +41,6 @@ class Average:
     known_defaults: Array | None = None
 
 
-Estimate = Average
-
-
 def _likelihood(parts: list[tuple[float, Integrals]]) -> Array:
     mass: Any = sum(weight * integrals.values[:, MASS] for weight, integrals in parts)
     if not mass.min() > 1e-280:
