@@ -29,6 +29,7 @@ MODELS = {
     "Gaussian-Clayton vine": {"type": "vine", "copulas": [GAUSSIAN, {"type": "clayton", "theta": {"fit": [0.01, 20]}}]},
     "Two-Gaussian mixture": {"copula": {"type": "mixture", "weights": "fit", "components": [GAUSSIAN, GAUSSIAN]}},
     "Implied": {"copula": {"type": "implied", "weights": "fit"}},
+    "Implied surface": {"copula": {"type": "implied_surface", "table": "fit"}},
 }
 
 

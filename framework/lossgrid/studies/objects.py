@@ -31,14 +31,14 @@ def opened(tree: Tree, path: KeyPath) -> Tree:
     for depth in range(1, len(path)):
         above = path[:depth]
         if isinstance(value := paths.value_at(tree, above), Terms):
-            tree = paths.with_value(tree, above, _table_of(value))
+            tree = paths.with_value(tree, above, table_of(value))
             if declared(tree, above).table_class(paths.value_at(tree, above)) is not type(value):
                 with inside(paths.dotted(above)):
                     raise LossgridError(f"the keys of {shown(value)} cannot be changed one by one. Give it whole.")
     return tree
 
 
-def _table_of(terms: Terms) -> dict[str, Any]:
+def table_of(terms: Terms) -> dict[str, Any]:
     """The arguments that would make the object again."""
     cls = type(terms)
     fields = [field for field in attrs.fields(cls) if field.init and getattr(terms, field.name) is not field.default]

@@ -14,8 +14,9 @@ from lossgrid_plugins.products.tranche import Tranche
 
 _DISTINCT = (
     "The names differ. The bounds keep the pool's expected loss at each date, and a tail no heavier than its names "
-    "allow, but not each name's own default probability. In each state of the factor, the names' hazard rates are "
-    "taken to keep today's proportions. The error includes the change when they are taken to be equal instead."
+    "allow, but not each name's own default probability, so they can be wider than any copula reaches, by more than "
+    "their error. In each state of the factor, the names' hazard rates are taken to keep today's proportions. The "
+    "error includes the change when they are taken to be equal instead."
 )
 
 

@@ -123,7 +123,7 @@ class Pool:
         if product not in self._profiles:
             if type(product) not in _TIMELESS:
                 self._profiles[product] = self._profile_by_date(product)
-            elif (bare := attrs.evolve(product, maturity=1, coupon=0, quote=None)) != product:
+            elif (bare := _without_dates(product)) != product:
                 self._profiles[product] = self._profile(bare)
             else:
                 profile = product.profile(self._levels_as_times, np.arange(float(len(self.levels))))
@@ -142,6 +142,15 @@ class Pool:
         knots, structure = np.array([_INSTANT, 1]), _Independent()
         curves = (HazardCurves(knots, np.c_[each / _INSTANT, 0 * each]) for each in self._hazards.T)
         return [self.model.replace(structure=structure, fixed_curves=each) for each in curves]
+
+
+def _without_dates(product: Product) -> Product:
+    """A product with the same profile, which all those that differ only in their schedules and quotes share."""
+    if isinstance(product, Tranche):
+        return Tranche(
+            attachment=product.attachment, detachment=product.detachment, amortize=product.amortize, maturity=1
+        )
+    return Index(maturity=1)
 
 
 def exact_levels(model: Model) -> bool:
@@ -173,9 +182,10 @@ def check_linear(model: Model, name: str, product: Product) -> None:
         return
     curves = HazardCurves.flat(np.full(len(model.names), 0.03))
     together = model.replace(structure=_Together(), fixed_curves=curves)
-    pool, unquoted = Pool(together, [product], np.array([0.0, 1.0])), attrs.evolve(product, quote=None)
+    pool = Pool(together, [product], np.array([0.0, 1.0]))
     laws = np.c_[1 - pool.mean_probabilities, pool.mean_probabilities]
     try:
+        unquoted = attrs.evolve(product, quote=None)
         gap = pool.price(unquoted, laws).upfront - unquoted.price(together).upfront
     except LossgridError:
         gap = np.inf

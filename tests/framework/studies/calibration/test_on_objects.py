@@ -10,10 +10,7 @@ import numpy as np
 import pytest
 
 import lossgrid
-from lossgrid import Quote
-from lossgrid.studies.calibration.calibrate import calibrate, calibrate_history
-from lossgrid.studies.calibration.history import History
-from lossgrid.studies.calibration.settings import Calibration
+from lossgrid import Calibration, History, Quote, calibrate, calibrate_history
 from lossgrid_plugins import Gaussian, Implied, Mixture, OneFactor, Tranche
 
 LOADING = "model.copula.loading"
