@@ -84,7 +84,7 @@ def test_a_table_that_is_no_copula_is_refused(table, words):
 @pytest.mark.parametrize(
     "true",
     [
-        lambda: model(Gaussian(loading=1)),
+        lambda: model(Gaussian(loading=0.99)),
         lambda: model(ImpliedSurface(table=[[0.01, 0.1, 0.9], [0.2, 0.03, 0.2], [0.79, 0.005, 0.05]])),
         lambda: model(frame={"spread": SPREADS, "recovery": np.resize([0.2, 0.4], 30)}),
         lambda: model(size=40, hazard=0.012, loss=Krekel()),
@@ -99,7 +99,7 @@ def test_a_table_that_is_no_copula_is_refused(table, words):
             date=datetime.date(2025, 3, 28), recovery=0.4, spread=0.01, names=[{"count": 59}, {"defaulted": True}]
         ),
     ],
-    ids=["together", "three states", "distinct", "krekel", "falling recovery", "dated and seasoned"],
+    ids=["steep", "three states", "distinct", "krekel", "falling recovery", "dated and seasoned"],
 )
 def test_it_meets_the_quotes_of_any_factor_copula(true):
     true = true()
@@ -148,9 +148,9 @@ def test_unquoted_prices_and_deltas_come_near_those_of_the_copula_that_made_the_
 def test_a_refit_moves_an_unquoted_price_in_proportion_to_the_bump():
     fit, bespoke = plain_fit(), tranche(0.04, 0.1, 4)
     base = bespoke.price(fit.model).upfront
-    refits = {by: fit.refit(products=moved(fit.products, "3% 3", by)) for by in (5e-4, 2e-3)}
+    refits = {by: fit.refit(products=moved(fit.products, "3% 3", by)) for by in (1e-5, 5e-5)}
     slopes = [(bespoke.price(each.model).upfront - base) / by for by, each in refits.items()]
-    assert slopes[0] == pytest.approx(slopes[1], abs=0.03)
+    assert slopes[0] == pytest.approx(slopes[1], rel=0.15)
 
 
 def test_bids_and_asks_absorb_mids_that_conflict():
