@@ -28,7 +28,7 @@ def family(key: str) -> tuple[str, ...]:
 
 
 # Without slots, so that Portfolio can inherit these keys beside those of a table.
-@attrs.frozen(kw_only=True, slots=False)
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class Name(Terms):
     """One name, or `count` identical ones. A key that is left out comes from the portfolio."""
 

@@ -66,6 +66,11 @@ def test_a_default_that_no_name_uses_is_pointed_out():
         model(pool).loss_distribution(1)
 
 
+def test_listed_names_and_adjustments_survive_pickling():
+    pool = Portfolio(names=[{"pd": 0.1}], lgd=1, adjust=[{"set": {"notional": 2}}])
+    assert pickle.loads(pickle.dumps(pool)) == pool
+
+
 def test_a_model_survives_pickling_without_its_file(tmp_path):
     (tmp_path / "book.csv").write_text("pd,lgd\n0.1,0.5\n0.2,1\n")
     saved = pickle.dumps(model(Portfolio(file=tmp_path / "book.csv")))

@@ -38,7 +38,9 @@ class WhatIf(AtHorizon):
 
     def check(self, model: Model, products: Mapping[str, Product]) -> None:
         super().check(model, products)
-        income(self._proposed(model), self.horizon)
+        proposed = self._proposed(model)
+        proposed.check()
+        income(proposed, self.horizon)
 
     def _proposed(self, model: Model) -> Model:
         with inside("sell"):
