@@ -107,11 +107,12 @@ class Engine(Terms):
         """The law of the total loss at each node."""
 
     def leave_one_out(self, losses: ConditionalLosses, payoffs: Array, marks: Array, relative: bool) -> Array:
-        """What one name of each group does to expected payoffs, ``[payoffs, groups, nodes]``.
+        """What one name of each group does to expected payoffs f of the total, ``[payoffs, groups, nodes]``.
 
         With L the total of all other names, this is the sum over the name's atoms of
         ``marks[a] * E[f(L + steps[a])]``, with ``f(L)`` taken off inside if `relative`. `payoffs` is
-        ``[payoffs, size, 1 or nodes]`` and f is 0 beyond it; `marks` is shaped like `probabilities`.
+        ``[payoffs, size, 1 or nodes]`` and f is 0 beyond it; `marks` is shaped like `probabilities`: it is those
+        for a sensitivity, and those times the steps for a contribution.
 
         This version adds up the others afresh for each group. An engine can do better.
         """

@@ -1,4 +1,4 @@
-"""What the factors are. The framework averages over them."""
+"""The interface of a factor structure: what the common factors are, and how each name depends on them."""
 
 import abc
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ _SCORE_STEP = 1e-4
 class FactorStructure(Terms):
     """Names that are independent given `dimension` independent uniform factors.
 
-    Arrays have three broadcastable axes, and the first runs over `names`, which may be any part of the
+    Arrays have three broadcastable axes: names, dates and factor nodes. `names` may be any part of the
     portfolio. `v` holds one array for each factor, with a first axis of length one.
     """
 
@@ -32,7 +32,7 @@ class FactorStructure(Terms):
 
     @abc.abstractmethod
     def dimension(self, names: Names) -> int:
-        """The number of factors. This sees the whole portfolio first, so it is the place to refuse one."""
+        """The number of factors. It is first called with the whole portfolio, so refuse one that does not suit here."""
 
     @abc.abstractmethod
     def conditional(self, u: Array, v: Sequence[Array], names: Names) -> Array:

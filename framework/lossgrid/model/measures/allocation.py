@@ -118,7 +118,10 @@ class Allocation:
             count = len(deviations)
             row[:] = (self.shares(sums + (replicate - sums) / count) - shares) * math.sqrt(count / (count - 1))
         moves = 2 * (self.shares(sums, noisier=True) - shares) if self._noise else np.zeros(shares.shape)
-        inherited = np.abs(shares) * self._relative_errors()[:, None]
+        relative = self._relative_errors()
+        inherited = np.abs(shares) * relative[:, None]
+        if self.totals[2]:  # `shares` spreads any error of ES itself as VaR is spread.
+            inherited[3] += relative[3] * np.abs(shares[2] * self.totals[3] / self.totals[2] - shares[3])
         return ShareErrors(bounds=bounds + inherited + self._own_noise(shares), moves=moves, deviations=deviations)
 
     def _relative_errors(self) -> Array:

@@ -19,8 +19,8 @@ from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.quadrature.sobol import REPLICATES
 from lossgrid.numerics.sampling.transform import BLUR_REACH
 
-# A sector's share of ES may be off by this many times the relative aim. One below 1% is held to what 1% would be.
-_SHARE_SLACK, _SMALL_SHARE = 10, 0.01
+# A sector's share of ES may be off by this many times the relative aim. One below 2.5% counts as 2.5%.
+_SHARE_SLACK, _SMALL_SHARE = 10, 0.025
 # On a split grid, payoffs are blurred until a point takes this many frequencies times bands, but by 1% of VaR at most.
 # Wide loss laws make the total smooth, and bear more.
 _FREQUENCY_WORK, _MOST_BLUR = 1e5, 0.01

@@ -1,4 +1,4 @@
-"""Whole laws at one horizon."""
+"""The whole law of a total at one horizon, and the joint law of the loss and the number of defaults."""
 
 import attrs
 import numpy as np
@@ -24,6 +24,7 @@ def is_sampled(request: Request, cost: float = 1) -> bool:
 
 
 def distribution(request: Request) -> tuple[Distribution, Average]:
+    """The law, and the average over the factors that it came from."""
     if is_sampled(request):
         law, estimate, _ = sampled_laws.distribution(request)
         accuracy.report(law.diagnostics)

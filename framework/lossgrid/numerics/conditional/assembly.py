@@ -1,4 +1,6 @@
-"""Building the tree of totals for a question, under one branch of its structure."""
+"""Building the tree of totals for a request, under one branch of its structure."""
+
+import collections
 
 import attrs
 import numpy as np
@@ -13,6 +15,9 @@ from lossgrid.numerics.conditional.leaf import Leaf
 from lossgrid.numerics.conditional.nesting import Block, NestedRule
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.conditional.totals import Total
+
+#: The groups of names in each pair of a block and a pool. Pool -1 holds those that add nothing to the total.
+Parts = dict[tuple[int, int], Array]
 
 
 def branches(structure: FactorStructure) -> list[tuple[float, FactorStructure]]:
@@ -44,10 +49,13 @@ class Assembly:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Assembler:
+    """`tolerance` and `most_nodes` are for the integrals over blocks' own factors."""
+
     request: Request
     structure: FactorStructure
     tolerance: float
     most_nodes: int
+    #: Whether a basket's payouts are wanted beside its count of defaults.
     paying: bool = False
 
     def assemble(self, flat: bool = False) -> Assembly:
@@ -60,32 +68,40 @@ class Assembler:
         if blocks is None and not request.pools and request.counted is None:
             return Assembly(self._leaf(None, 0), shared, blocked=False)
 
-        pool = self._pool_of_group()
-        # Names outside every pool matter only as evidence.
-        wanted = (pool >= 0) | (request.evidence is not None)
-        block = np.zeros(len(pool), np.int64) if blocks is None else np.asarray(blocks)
-        cells = {
-            (int(b), int(p)): np.flatnonzero(wanted & (block == b) & (pool == p))
-            for b, p in np.unique(np.c_[block, pool][wanted], axis=0)
-        }
-        used = sorted({b for b, _ in cells})
-        spanning = {p for _, p in cells if request.pools and p >= 0 and sum(other == p for _, other in cells) > 1}
-        tangled = any(p in spanning and sum(other == b for other, _ in cells) > 1 for b, p in cells)
-        if blocks is None or flat or tangled:
-            factors = shared + (0 if blocks is None else len(used))
-            limits.FACTORS.check(factors, "model")
-            picks = {b: None if blocks is None else (*range(shared), shared + i) for i, b in enumerate(used)}
-            leaves = [(p, self._leaf(rows, p, picks[b])) for (b, p), rows in cells.items()]
-            return Assembly(self._pooled(leaves), factors, blocked=False)
+        parts = self._parts(blocks)
+        if blocks is None:
+            return Assembly(
+                self._pooled([(pool, self._leaf(rows, pool)) for (_, pool), rows in parts.items()]), shared, False
+            )
+        if flat or (request.pools and _pools_cut_across_blocks(parts)):
+            return self._with_all_factors_shared(parts, shared)
+        return self._block_by_block(parts, shared)
 
-        plan = NestedRule(factors=1, tolerance=self.tolerance / (2 * len(used)), most_nodes=self.most_nodes)
-        parts: list[tuple[int, Total]] = []
-        for b in used:
-            leaves = [(p, self._leaf(rows, p)) for (other, p), rows in cells.items() if other == b]
-            # A block's only pool is cut to its tranche after the block's factor is averaged out, which is cheaper.
-            p, whole = leaves[0] if len(leaves) == 1 else (-1, self._pooled(leaves))
-            parts.append((p, Block(whole, plan)))
-        return Assembly(self._pooled(parts), shared, blocked=True)
+    def _parts(self, blocks: Array | None) -> Parts:
+        pool = self._pool_of_group()
+        block = np.zeros(len(pool), np.int64) if blocks is None else np.asarray(blocks)
+        # Names outside every pool matter only as evidence.
+        wanted = np.flatnonzero((pool >= 0) | (self.request.evidence is not None))
+        rows = wanted[np.lexsort([pool[wanted], block[wanted]])]
+        ends = 1 + np.flatnonzero((np.diff(block[rows]) != 0) | (np.diff(pool[rows]) != 0))
+        return {(int(block[own[0]]), int(pool[own[0]])): own for own in np.split(rows, ends) if len(own)}
+
+    def _with_all_factors_shared(self, parts: Parts, shared: int) -> Assembly:
+        factor_of = {block: shared + place for place, block in enumerate(sorted({block for block, _ in parts}))}
+        limits.FACTORS.check(shared + len(factor_of), "model")
+        leaves = [
+            (pool, self._leaf(rows, pool, (*range(shared), factor_of[block]))) for (block, pool), rows in parts.items()
+        ]
+        return Assembly(self._pooled(leaves), shared + len(factor_of), blocked=False)
+
+    def _block_by_block(self, parts: Parts, shared: int) -> Assembly:
+        by_block: dict[int, list[tuple[int, Total]]] = {}
+        for (block, pool), rows in parts.items():
+            by_block.setdefault(block, []).append((pool, self._leaf(rows, pool)))
+        rule = NestedRule(factors=1, tolerance=self.tolerance / (2 * len(by_block)), most_nodes=self.most_nodes)
+        # A block's only pool is cut to its tranche after the block's factor is averaged out, which is cheaper.
+        wholes = [leaves[0] if len(leaves) == 1 else (-1, self._pooled(leaves)) for leaves in by_block.values()]
+        return Assembly(self._pooled([(pool, Block(whole, rule)) for pool, whole in wholes]), shared, blocked=True)
 
     def _pool_of_group(self) -> Array:
         """Each group's first pool, or -1 if it adds nothing. Without pools, the whole total is pool 0."""
@@ -122,6 +138,12 @@ class Assembler:
             amounts = np.sum([np.pad(each, (0, length - len(each)), mode="edge") for each in own], axis=0)
             terms.append(Slice(_added([part for pool, part in parts if pool == index]), amounts))
         return _added(terms)
+
+
+def _pools_cut_across_blocks(parts: Parts) -> bool:
+    """Whether a pool spans several blocks, of which one has other names too. No block can then be averaged alone."""
+    of_block, of_pool = (collections.Counter(keys) for keys in zip(*parts, strict=True))
+    return any(pool >= 0 and of_pool[pool] > 1 and of_block[block] > 1 for block, pool in parts)
 
 
 def _added(parts: list[Total]) -> Total:

@@ -1,4 +1,8 @@
-"""Many factors: scrambled Sobol points, turned and stretched toward the direction in which losses grow."""
+"""Scrambled Sobol points for expected payoffs at many dates, and the errors of any sampled estimate.
+
+The points are turned and stretched toward the one direction in which losses grow fastest, which moves smoothly with
+the model, as fits and sensitivities need. Whole laws, whose far tails matter, are left to `numerics.sampling`.
+"""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -56,7 +60,7 @@ def likeliest(log_likelihood: Callable[[Array], Array], dimension: int) -> Array
 def points(centre: Array, direction: Array, seed: int) -> Iterator[tuple[Array, Array]]:
     """Ever more factors ``[dimension, replicates, points]`` with their weights.
 
-    The total doubles each time, or in several equal parts once that would take too much memory.
+    Each round doubles the number so far. It comes in several equal parts if it would take too much memory.
     """
     from scipy.stats import qmc
 
@@ -170,7 +174,7 @@ def require_spread(masses: Array) -> None:
 
 
 def check_room(numbers: int) -> None:
-    """Summarising replicates takes a few copies of them."""
+    """Refuse replicates of this many numbers, if the few copies that summarising them takes would not fit."""
     limits.WORKING_NUMBERS.check(3 * numbers)
 
 
