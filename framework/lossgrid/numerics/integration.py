@@ -25,6 +25,10 @@ from lossgrid.numerics.rule_choice import all_factors, outer_node_work, suits_ne
 # Work on Sobol points, in the rough nanoseconds of `rule_choice`: what is done in any case, and the most.
 # The least keeps the number of points from changing between a price and its bumped copy.
 _LEAST_WORK, _MOST_WORK = 1.5e9, 5e9
+# Each further part of a total has its own factor to transform, and its law to convolve.
+_WORK_OF_A_PART = 1500
+# An expected tranche loss may be off by this many times the relative aim, as VaR may.
+_LAYER_SLACK = 3
 _FEWEST_POINTS, _MOST_POINTS = 2**12, 2**18
 _WORTH_SENDING = 2e5
 # Per-name figures are derivatives, which are rougher than prices and are not needed to as many digits.
@@ -129,10 +133,13 @@ def _stopping_rule(
     request: Request, assembly: Assembly, integrand: Law | ByName, tolerance: float, points: int
 ) -> sobol.Stop:
     """`points`, unless it is 0, is the number that an earlier estimate took."""
-    engine, work = request.engine, outer_node_work(assembly, integrand.needed) * request.times.shape[1]
+    engine, work = request.engine, outer_node_work(assembly, integrand.needed)
+    if engine.relative_aim:
+        work += _WORK_OF_A_PART * (len(assembly.total.cohorts) - 1)
+    work *= request.times.shape[1]
     most = points or engine.max_nodes or int(np.clip(_MOST_WORK / work, _FEWEST_POINTS, _MOST_POINTS))
     least = points or (int(min(_LEAST_WORK / work, _MOST_POINTS / 4)) if engine.relative_aim else 0)
-    slack = math.sqrt(tolerance / engine.tolerance)
+    slack = _LAYER_SLACK * math.sqrt(tolerance / engine.tolerance)
     return sobol.Stop(
         absolute=tolerance if engine.has_own_tolerance else math.inf,
         relative=slack * (engine.relative_aim or math.inf),

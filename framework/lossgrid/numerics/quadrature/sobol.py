@@ -24,7 +24,7 @@ _DRAWS_AT_A_TIME = 2**24
 _NUDGE = 0.01
 _MOST_UNEVEN = 0.35
 # A smaller value, such as a senior tranche's expected loss, is held to the error that this one would be.
-_SMALL_VALUE = 0.01
+_SMALL_VALUE = 0.03
 # The proposal along that direction. It is wider than the normal on both sides, so weights stay bounded.
 _SHIFT, _STRETCH = -0.8, 1.8
 
