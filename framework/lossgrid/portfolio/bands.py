@@ -139,11 +139,6 @@ class Bands:
     def varies(self) -> bool:
         return len(self.edges) >= len(self.starts) or self.terms.varies
 
-    @property
-    def mixing(self) -> Any:
-        """The bands' laws, averaged over the factor, as a sparse matrix ``[atoms, bands]``."""
-        return self.mixture.matrix
-
     def probabilities(self, bands: Array, terms: Array | None) -> Array:
         """The atoms' probabilities, from those of the bands and, if they vary by node, of the terms' atoms."""
         return self.mixture.mixed(bands, None if terms is None else self._sums.add_up(terms)[2])

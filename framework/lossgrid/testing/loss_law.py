@@ -37,6 +37,6 @@ def check_loss_law(law: LossLaw) -> None:
             np.allclose([alone, cube.reshape(pmf.shape)], pmf, rtol=0, atol=1e-12, equal_nan=True),
             "pmf of an array differs from pmf of its entries. It must work entry by entry.",
         )
-    verdict.require(pmf >= 0, "pmf holds {chance:.6g} at v = {v:.6g}: not a probability.", chance=pmf, v=_FACTORS)
+    verdict.require(pmf >= 0, "pmf holds {p:.6g} at v = {v:.6g}: not a probability.", p=pmf, v=_FACTORS)
     total = pmf.sum(axis=0)
     verdict.require(np.abs(total - 1) <= 1e-9, "pmf sums to {total:.10g} at v = {v:.6g}.", total=total, v=_FACTORS)
