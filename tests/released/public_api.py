@@ -5,6 +5,8 @@ python tests/released/public_api.py > tests/released/VERSION/api.json
 
 import inspect
 import json
+import re
+from pathlib import Path
 
 import attrs
 
@@ -14,22 +16,14 @@ import lossgrid.hooks
 import lossgrid.testing
 import lossgrid_plugins
 
-#: Of these classes the manual lists only some members. The rest have no underscore only because other modules use them.
-LISTED = {
-    "Portfolio": ["homogeneous", "total_notional", "settled_count", "settled_loss", "settled_recovery"],
-    "Market": ["time", "maturity", "discount", "shifted", "schedule"],
-    "TableSource": ["read", "read_matrix"],
-    "Column": [],
-    "Spec": ["run"],
-    "HazardCurves": ["default_probability", "cumulative_hazard", "hazard", "knots", "rates"],
-    "Quote": ["upfront", "spread", "price", "bid", "ask", "error"],
-    "Schedule": [
-        *("times", "protection_weights", "annuity_weights", "riskless_annuity"),
-        *("accrued", "start", "settlement_discount", "exact_legs"),
-    ],
-}
+_CLASSES = re.findall(
+    r"autoclass:: lossgrid\.(?:\S+\.)?(\w+)(\(\))?.*(?:\n +:members:(.*))?",
+    (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8"),
+)
+#: Of most classes the manual lists only some members. The rest lack an underscore only because other modules use them.
+LISTED = {name: re.findall(r"\w+", members) for name, _, members in _CLASSES if members}
 #: Users receive these, and do not make them.
-NO_CONSTRUCTOR = {"Spec", "Results", "Distribution", "Names"}
+NO_CONSTRUCTOR = {name for name, brackets, _ in _CLASSES if brackets}
 
 
 def returned_classes():
@@ -83,19 +77,19 @@ def public_names(cls):
     return sorted({name for name in (*dir(cls), *fields) if not name.startswith("_") and name not in inherited})
 
 
-def python_api():
+def python_api(listed, no_constructor):
     for module in (lossgrid, lossgrid_plugins, lossgrid.testing):
         for name in module.__all__:
             path, value = f"{module.__name__}.{name}", getattr(module, name)
             if inspect.isclass(value) and value.__module__.startswith("lossgrid"):
-                yield path, constructor(value) if attrs.has(value) and name not in NO_CONSTRUCTOR else {}
-                yield from members(path, value, LISTED.get(name, public_names(value)))
+                yield path, constructor(value) if attrs.has(value) and name not in no_constructor else {}
+                yield from members(path, value, listed.get(name, public_names(value)))
             elif inspect.ismodule(value):
                 yield from members(path, value, value.__all__)
             else:
                 yield path, arguments(value) if inspect.isfunction(value) else {}
     for name, cls in returned_classes().items():
-        yield from members(f"returned {name}", cls, LISTED.get(name, public_names(cls)))
+        yield from members(f"returned {name}", cls, listed.get(name, public_names(cls)))
 
 
 def plugin_api():
@@ -119,10 +113,14 @@ def command_line():
         )
 
 
-def public_api():
-    return dict([*python_api(), *plugin_api(), *command_line()])
+def public_api(listed_only=False):
+    """Everything that a program can reach, or only what the manual lists."""
+    chosen = (LISTED, NO_CONSTRUCTOR) if listed_only else ({}, ())
+    return dict([*python_api(*chosen), *plugin_api(), *command_line()])
 
 
 if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(entry, sort_keys=True)}" for name, entry in sorted(public_api().items()))
+    lines = (
+        f"{json.dumps(name)}: {json.dumps(entry, sort_keys=True)}" for name, entry in sorted(public_api(True).items())
+    )
     print("{\n" + ",\n".join(lines) + "\n}")

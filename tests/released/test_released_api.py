@@ -1,10 +1,13 @@
 """A program written against a release keeps working. Each folder here holds what one release offered."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 
 import pytest
+
+import lossgrid
 
 HERE = Path(__file__).parent
 
@@ -32,6 +35,11 @@ def breaks(released, current):
 def test_every_released_name_argument_flag_and_hook_is_kept(record):
     current = runpy.run_path(str(HERE / "public_api.py"))["public_api"]()
     assert list(breaks(json.loads(record.read_text()), current)) == []
+
+
+def test_the_manual_lists_every_public_name():
+    page = (HERE.parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in lossgrid.__all__ if not re.search(rf":: lossgrid\.{name}\b", page)] == []
 
 
 def test_each_kind_of_break_is_noticed():

@@ -15,11 +15,11 @@ import numpy as np
 from lossgrid.core import registry
 from lossgrid.core.errors import LossgridError, inside, shown
 from lossgrid.core.parameters import Terms
-from lossgrid.core.parameters.convert import keys_of
 from lossgrid.core.parameters.values import Stated
 from lossgrid.io.writers.files import write_atomically
 from lossgrid.spec.text import is_file_key
 from lossgrid.studies.declared import declared
+from lossgrid.studies.objects import table_of
 from lossgrid.studies.paths import KeyPath
 
 
@@ -50,7 +50,7 @@ class _Writer:
 
     def plain(self, value: Any, keys: KeyPath) -> Any:
         if isinstance(value, Terms):
-            value = _table_of(value)
+            value = table_of(value)
         if keys[-1:] == ("frame",) and not isinstance(value, str | int | float):
             raise LossgridError("a frame cannot be written in a spec. Save it as a CSV file, and give `file`.")
         if isinstance(value, Mapping):
@@ -98,13 +98,6 @@ def _scalar(value: Any) -> Any:
     if isinstance(value, type):
         return _type_name(value)
     raise LossgridError(f"{shown(value)} exists only in Python, and cannot be written in a spec. Give plain values.")
-
-
-def _table_of(terms: Terms) -> dict[str, Any]:
-    cls = type(terms)
-    fields = {field.alias: getattr(terms, field.name) for field in attrs.fields(cls) if field.init}
-    table = {name: fields[name] for name, key in keys_of(cls).items() if fields[name] is not key.default}
-    return {"type": cls, **table} if hasattr(cls, "hook") else table
 
 
 def _type_name(cls: type) -> str:
