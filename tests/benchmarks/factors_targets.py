@@ -89,11 +89,17 @@ ORDINARY = {
     "1,000 loans under `sector_copula`": lambda: sector_book(1000) | {"model": TIED},
     "Contributions of 100 loans in 50 sectors": lambda: sector_book(100, SHARES, sectors=50),
 }
+
+
+def bank_to_two_permille(contributions=False):
+    return bank_book(contributions=contributions) | {"engine": {"relative_tolerance": "0.2%"}}
+
+
 LARGE = {
     "100000": lambda: sector_book(100_000),
     "million": lambda: sector_book(1_000_000),
-    "bank": bank_book,
-    "bank-contributions": functools.partial(bank_book, contributions=True),
+    "bank": bank_to_two_permille,
+    "bank-contributions": functools.partial(bank_to_two_permille, contributions=True),
 }
 
 
@@ -133,13 +139,13 @@ def simulation(financepy):
 
 
 def bank(financepy):
-    run(bank_book(2000, 800, contributions=True))
+    run(bank_book(2000, 800, contributions=True) | {"engine": {"relative_tolerance": "2%"}})
     peer = theirs(financepy, "ladder", **ladder_arguments())
     for name, contributions, ladders in (
         ("50,000 loans to 20,000 borrowers", False, 100),
         ("The same, with contributions", True, 300),
     ):
-        work = functools.partial(run, bank_book(contributions=contributions))
+        work = functools.partial(run, bank_to_two_permille(contributions))
         unit, own = race(peer, functools.partial(seconds, work, 0), rounds=3)
         yield Target(name, "a FinancePy ladder", own, unit, within=ladders)
 

@@ -83,8 +83,8 @@ class Engine(Terms):
         1e-6,
         0.1,
         default=None,
-        doc="Where the factors are sampled: the error allowed in ES, as a fraction of it. VaR and expected "
-        "tranche losses are allowed three times as much. It is 0.1% if neither tolerance is set.",
+        doc="Where the factors are sampled: the error allowed in ES, as a fraction of it. VaR is allowed three "
+        "times as much, and an expected tranche loss ten times. It is 0.1% if neither tolerance is set.",
     )
     threads: int | None = parameter(
         1, 1024, default=None, doc="Most threads to use; all cores if left out. Results do not depend on it."

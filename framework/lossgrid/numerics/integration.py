@@ -27,8 +27,10 @@ from lossgrid.numerics.rule_choice import all_factors, outer_node_work, suits_ne
 _LEAST_WORK, _MOST_WORK = 1.5e9, 5e9
 # Each further part of a total has its own factor to transform, and its law to convolve.
 _WORK_OF_A_PART = 1500
-# An expected tranche loss may be off by this many times the relative aim, as VaR may.
-_LAYER_SLACK = 3
+# An expected tranche loss may be off by this many times the relative aim at Sobol points.
+_LAYER_SLACK = 10
+# Nested rules are far better than that, even at this fraction of the aim, where they take this fraction of the work.
+_LOOSE_TOLERANCE, _LOOSE_COST = 0.1, 0.25
 _FEWEST_POINTS, _MOST_POINTS = 2**12, 2**18
 _WORTH_SENDING = 2e5
 # Per-name figures are derivatives, which are rougher than prices and are not needed to as many digits.
@@ -66,7 +68,7 @@ def _average(
     paying: bool = False,
     points: tuple[int, ...] = (),
 ) -> tuple[Average, Array]:
-    parts, scales, met = [], np.ones(1), True
+    parts, scales, met, relaxed = [], np.ones(1), True, False
     most_nodes = request.engine.max_nodes or nesting.MOST_NODES
     for index, (weight, structure) in enumerate(branches(request.structure)):
         assembler = Assembler(
@@ -77,7 +79,13 @@ def _average(
         if not points[index] if points else suits_nested_rules(request, assembly, integrand):
             integrals = _by_nested_rules(request, assembly, integrand, tolerance)
             met &= bool((integrals.errors <= tolerance * integrals.values[:, MASS]).all())
+        elif not points and (loose := _loose_tolerance(request, assembly, integrand)):
+            assembly = attrs.evolve(assembler, tolerance=loose).assemble()
+            integrand, relaxed = integrand_of(assembly.total), True
+            integrals = _by_nested_rules(request, assembly, integrand, loose)
+            met &= bool((integrals.errors <= 2 * loose * integrals.values[:, MASS]).all())
         else:
+            relaxed = bool(request.engine.relative_aim)
             if (
                 assembly.blocked
                 and request.engine.relative_aim
@@ -95,7 +103,16 @@ def _average(
     if not request.conditioned and isinstance(integrand, Law):
         known = sum(cohort.expected_defaults() for cohort in assembly.total.cohorts) / assembly.total.names
     estimate = mixed(parts, request.evidence is not None, known)
-    return attrs.evolve(estimate, aim_met=met and any(estimate.points) and bool(request.engine.relative_aim)), scales
+    return attrs.evolve(estimate, aim_met=met and relaxed), scales
+
+
+def _loose_tolerance(request: Request, assembly: Assembly, integrand: Law | ByName) -> float | None:
+    """A tolerance within the relative aim at which nested rules are quick for expected payoffs, if there is one."""
+    engine = request.engine
+    if engine.has_own_tolerance or engine.max_nodes or not isinstance(integrand, Law) or integrand.cumulative:
+        return None
+    loose = _LOOSE_TOLERANCE * (engine.relative_aim or 0)
+    return loose if loose > 5e-5 and suits_nested_rules(request, assembly, integrand, _LOOSE_COST) else None
 
 
 def _in_book_order(integrals: Integrals, integrand: ByName, groups: int) -> tuple[Integrals, Array]:
@@ -139,7 +156,7 @@ def _stopping_rule(
     work *= request.times.shape[1]
     most = points or engine.max_nodes or int(np.clip(_MOST_WORK / work, _FEWEST_POINTS, _MOST_POINTS))
     least = points or (int(min(_LEAST_WORK / work, _MOST_POINTS / 4)) if engine.relative_aim else 0)
-    slack = _LAYER_SLACK * math.sqrt(tolerance / engine.tolerance)
+    slack = _LAYER_SLACK * (3 if isinstance(integrand, ByName) else 1)
     return sobol.Stop(
         absolute=tolerance if engine.has_own_tolerance else math.inf,
         relative=slack * (engine.relative_aim or math.inf),

@@ -81,9 +81,9 @@ def suits_nested_rules(request: Request, assembly: Assembly, integrand: Law | By
     budget = _QUICK_WORK / (cost * (3 if isinstance(integrand, ByName) else 1))
     if work * _MOST <= budget or work * _FEWEST > budget or not factors:
         return work <= budget
-    known, key = _measured.setdefault(request, {}), (id(assembly.total.cohorts[0].structure), integrand.needed)
+    known, key = _measured.setdefault(request, {}), (id(assembly.total.cohorts[0].structure), integrand.needed, budget)
     if key not in known:
-        known[key] = _work_by_trial(request, assembly, integrand.needed)
+        known[key] = _work_by_trial(request, assembly, integrand.needed, budget)
     return known[key] <= budget
 
 
@@ -109,8 +109,8 @@ class _Metered:
         return found
 
 
-def _work_by_trial(request: Request, assembly: Assembly, size: int) -> float:
-    """The work of nested rules, from running the inner ones at two values of the outermost factor."""
+def _work_by_trial(request: Request, assembly: Assembly, size: int, budget: float) -> float:
+    """The work of nested rules, by a trial at two values of the outermost factor; infinite if over the budget."""
     dates, total = request.times.shape[1], assembly.total
     each = node_work(total, size) / (len(total.cohorts) if assembly.blocked else 1)
     # A group of many names takes an engine several times as long as one name does.
@@ -118,7 +118,7 @@ def _work_by_trial(request: Request, assembly: Assembly, size: int) -> float:
     if assembly.blocked and size > _LONG_LAW:
         each *= 0.45  # A block's law is mostly far narrower than `node_work` allows for.
     each *= _OUTER_NODES / len(_TRIED_SCORES) * (dates + 1) / 2
-    metered: Any = _Metered(Law(total, size), _QUICK_WORK / each)
+    metered: Any = _Metered(Law(total, size), budget / each)
     plan = nesting.NestedRule(
         factors=assembly.factors - 1,
         blocked=assembly.blocked,
@@ -134,4 +134,4 @@ def _work_by_trial(request: Request, assembly: Assembly, size: int) -> float:
                 metered.sums(outer, np.ones((1, 1, 1)), np.zeros(1, int))
     except _Exhausted:
         return math.inf
-    return _QUICK_WORK - metered.left * each
+    return budget - metered.left * each

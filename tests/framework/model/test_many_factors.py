@@ -159,7 +159,7 @@ def test_a_ladder_on_sampled_factors_meets_its_aim_without_a_warning():
         for each in (Model(SAFE_SECTOR, sampled), exactly(SAFE_SECTOR, nested))
     )
     assert (np.abs(found.values - truth.values) <= found.errors).all()
-    assert (found.errors <= 3e-3 * np.maximum(found.values.max(axis=0), 0.03)).all()
+    assert (found.errors <= 0.01 * np.maximum(found.values.max(axis=0), 0.03)).all()
 
 
 def test_the_large_pool_limit_on_several_factors_states_its_error():
