@@ -45,9 +45,14 @@ FIXED = {
         **dict.fromkeys(("members", "pools", "previous")),
         **dict.fromkeys(("quotes", "sum_by"), ()),
     },
+    "migration": {"horizon": 1, "ratings": None},
+    "what_if": {"add": [{"pd": 0.1, "lgd": 0.5}], "sell": ["1"], "adjust": ()},
     # Drawn strikes would make the grid very fine.
     "cdo_squared": {"tranches": [{"group": group, "attachment": 0.1, "detachment": 0.5} for group in "12"]},
 }
+TRANSITIONS = {"ratings": ["A", "B", "D"], "matrix": [[0.9, 0.08, 0.02], [0.1, 0.8, 0.1]]}
+RATED = lossgrid.Portfolio(size=5, rating="A", lgd=0.5, values={"A": 1, "B": 0.9}, transitions=TRANSITIONS)
+MODEL_CHANGES = {"book": {"market": lossgrid.Market(date="2025-05-07")}, "migration": {"portfolio": RATED}}
 PRODUCTS = {
     "1": Tranche(attachment=0, detachment=0.1, maturity=3, frequency=1, quote={"upfront": 0.4}),
     "2": Tranche(attachment=0.1, detachment=0.3, maturity=3, frequency=1),
@@ -63,7 +68,7 @@ def test_installed_types_conform(interface, name):
     @settings(quick, max_examples={Engine: 1, Analysis: 3, Product: 5, FactorStructure: 6}.get(interface, 12))
     @given(testing.instances(installed().find_type(interface, name), **fixed))
     def conforms(instance):
-        model = sample_model().replace(market=lossgrid.Market(date="2025-05-07")) if name == "book" else sample_model()
+        model = sample_model().replace(**MODEL_CHANGES.get(name, {}))
         CHECKS[interface](instance, *([model, PRODUCTS] if interface is Analysis else []))
 
     conforms()
