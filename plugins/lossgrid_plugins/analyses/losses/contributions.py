@@ -49,7 +49,7 @@ class Contributions(AtHorizon):
             for key, heading in headings.items()
         ]
         if total := figures.get("returns", {}).get("total"):
-            found.append(report.Figure("raroc", total["raroc"], "percent", "RAROC", error=total["raroc_error"]))
+            found.append(report.Figure("raroc", total["raroc"], "percent", "RAROC", False, total["raroc_error"]))
         return found
 
 
