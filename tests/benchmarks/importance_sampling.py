@@ -22,9 +22,11 @@ def _losses(factors, barriers, sector, starts, amounts, loading, rng):
         total = 0.0
         for kind in range(len(barriers)):
             q = 0.5 * math.erfc((loading * factors[path, sector[kind]] - barriers[kind]) * scale)
-            gap, loan = -1 / min(math.log1p(-min(q, 1 - 1e-16)), -1e-12), starts[kind] - 1
-            while (loan := loan + 1 + int(rng.standard_exponential() * gap)) < starts[kind + 1]:
+            gap = -1 / min(math.log1p(-min(q, 1 - 1e-16)), -1e-12)
+            loan = starts[kind] + int(rng.standard_exponential() * gap)
+            while loan < starts[kind + 1]:
                 total += amounts[loan]
+                loan += 1 + int(rng.standard_exponential() * gap)
         losses[path] = total
     return losses
 

@@ -108,7 +108,8 @@ def frequencies_for(book: SortedLosses, period: int, coarse: float) -> Frequenci
         if len(known) >= _KEPT_PERIODS:
             del known[next(iter(known))]
         count = max(int(book.wide.max()) + 1, 1)
-        shape = min(period // 2 // BLOCK + 1, _KEPT_NUMBERS // (2 * BLOCK * count)), count
+        numbers = _KEPT_NUMBERS // (1 if book.has_wide_laws else 8)
+        shape = min(period // 2 // BLOCK + 1, numbers // (2 * BLOCK * count)), count
         known[key] = Frequencies(
             _roots(period), coarse, np.empty((*shape, 2 * BLOCK)), np.zeros(shape, bool), book.wide
         )
