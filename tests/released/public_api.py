@@ -115,7 +115,7 @@ def command_line():
 
 def public_api(listed_only=False):
     """Everything that a program can reach, or only what the manual lists."""
-    chosen = (LISTED, NO_CONSTRUCTOR) if listed_only else ({}, ())
+    chosen = (LISTED, NO_CONSTRUCTOR) if listed_only else ({}, {"Spec", "Results", "Distribution", "Names"})
     return dict([*python_api(*chosen), *plugin_api(), *command_line()])
 
 
