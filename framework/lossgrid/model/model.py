@@ -167,6 +167,10 @@ class Model(Terms):
     def check(self) -> None:
         """Refuse now whatever is wrong with the curves, the grid or what is given, without pricing."""
         self._given_rows()
+        for label, day in zip(self.portfolio.settled_names.labels, self.portfolio.default_dates, strict=True):
+            if day is not None and self.market.date is not None and day > self.market.date:
+                message = f"{label} has defaulted on {day}, which is after market.date. Correct one of the two dates."
+                raise LossgridError(message, "portfolio.default_date")
         _ = self.maturities, (self.given or _NOTHING_GIVEN).structure_of(self.structure, self.names)
         if not self._curves_depend_on_structure:
             self._at(0, "loss").grouped.unit("loss")

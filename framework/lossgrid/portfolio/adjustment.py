@@ -65,16 +65,22 @@ class Adjustment(Terms):
                 like = '{ country = "DE" }' if key == "tags" else '"a label" or ["one", "another"]'
                 raise LossgridError(f"{shown(wanted)} does not go here. Write it like {like}.", f"only.{key}")
 
-    def apply(self, columns: Columns, scale: RatingScale) -> None:
+    def apply(self, columns: Columns, scale: RatingScale, settled: Array) -> None:
+        """`settled` marks the rows that had defaulted before any adjustment."""
         rows = self._rows(columns)
+
+        def moved(key: str) -> Array:
+            # What a past default recovered is a fact, unless the name is picked on purpose.
+            return rows & ~settled if key in ("recovery", "lgd") and "name" not in self.only else rows
+
         for key, value in self.set.stated().items() if self.set else ():
             _set(columns, key, value, rows)
         for key, factor in self.scale.items():
             with inside(f"scale.{key}"):
-                Move(key=key, factor=factor, columns=columns, rows=rows).apply(scale)
+                Move(key=key, factor=factor, columns=columns, rows=moved(key)).apply(scale)
         for key, amount in self.shift.items():
             with inside(f"shift.{key}"):
-                Move(key=key, amount=amount, columns=columns, rows=rows).apply(scale)
+                Move(key=key, amount=amount, columns=columns, rows=moved(key)).apply(scale)
 
     def _rows(self, columns: Columns) -> Array:
         rows, tags = np.ones(columns.size, bool), columns.tables.get("tags", {})

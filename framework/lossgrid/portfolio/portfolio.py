@@ -81,9 +81,10 @@ class Portfolio(TableSource, Name):
         with accuracy.collecting() as found:
             rows = self._rows(from_table)
             scale, last_time = self._rating_scale(rows)
+            settled = rows.numbers("defaulted", 0) > 0
             for index, adjustment in enumerate(self.adjust):
                 with inside(f"adjust.{index}"):
-                    adjustment.apply(rows, scale)
+                    adjustment.apply(rows, scale, settled)
             made = holdings(rows, scale, self.coupon, from_table)
         object.__setattr__(self, "holdings", made if last_time is None else attrs.evolve(made, last_time=last_time))
         notes = (*(self.transitions.notes if self.transitions else ()), *accuracy.merged(found).warnings)

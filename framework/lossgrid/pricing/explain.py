@@ -137,19 +137,38 @@ class Explainer:
         return max(min(self._days, round(365 * schedule.times[-1])) - round(365 * schedule.start), 0)
 
     def _settlements(self) -> Array:
-        """The protection paid for new defaults, less the coupon accrued on the notional that they wrote down."""
-        cash = np.zeros(len(self._products))
+        """The protection paid for new defaults and revised recoveries, less the coupon accrued on the write-down."""
+        cash, pools = np.zeros(len(self._products)), (self._before.portfolio, self._after.portfolio)
+        if len({(pool.settled_count, pool.settled_loss) for pool in pools}) == 1:
+            return cash
         for index, (name, product) in enumerate(self._products.items()):
-            before, after = self._prices("spreads")[name], self._prices("defaults")[name]
-            if before.ended or len(self._survivors) == len(self._before.names):
+            if self._prices("before")[name].ended:
                 continue
-            paid = [product.protection_paid(self._known[step]) for step in ("spreads", "defaults")]
+            schedule = product.schedule(self._before.market)
+            at_start = self._settled_by(schedule.start) if schedule.start else self._known["spreads"]
+            paid = [product.protection_paid(model) for model in (at_start, self._settled_by(schedule.times[-1]))]
             if paid[0] is None or paid[1] is None:
                 accuracy.warn(f"The P&L of {name} leaves out what it pays for defaults, which its type does not state.")
             else:
                 cash[index] = paid[1] - paid[0]
+            before, after = self._prices("spreads")[name], self._prices("defaults")[name]
             cash[index] -= (before.accrued or 0.0) * (before.outstanding - after.outstanding)
         return cash
+
+    def _settled_by(self, years: float) -> Model:
+        """The later model, in which defaults after this time from the earlier day lose nothing.
+
+        A new default with no date is taken to be on the later day.
+        """
+        model, pool, since = self._known["defaults"], self._after.portfolio, self._before.market.date
+        assert since is not None
+        new = np.isin(pool.settled_names.labels, self._before.names.labels)
+        days = np.array([self._days if day is None else (day - since).days for day in pool.default_dates])
+        if not (late := new & (days > round(365 * years))).any():
+            return model
+        settled = attrs.evolve(pool.settled_names, lgds=np.where(late, 0.0, pool.settled_names.lgds))
+        holdings = attrs.evolve(model.portfolio.holdings, settled=settled)
+        return model.replace(portfolio=model.portfolio.patched(holdings=holdings))
 
     def _spreads_by_name(self) -> Sensitivity:
         """Each row's move times its slope halfway there, which leaves a remainder of third order."""

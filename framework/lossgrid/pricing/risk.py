@@ -144,6 +144,7 @@ class Risk:
         both = Risk(
             {**self._held_products, **{f"{name}\0": _as_quoted(each) for name, each in live.items()}}, self._model
         )
+        both._held_model = self._model  # A refit works out afresh whatever the structure derives from the pool.
         parameters = both.measure("parameters")
         free = [_is_under(path, keys) for path in parameters.labels[0]]
         parameters = Sensitivity(parameters.values[:, free], parameters.errors[:, free])

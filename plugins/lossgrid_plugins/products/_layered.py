@@ -11,6 +11,7 @@ import numpy as np
 from lossgrid import Array, LossgridError, Market, Model, Number, Price, Product, Profile, When, parameter
 from lossgrid_plugins.products import _slices
 from lossgrid_plugins.products._effects import Moves
+from lossgrid_plugins.products._overrides import overrides
 from lossgrid_plugins.products._slices import Request, Slice
 from lossgrid_plugins.products._strikes import check_strikes
 
@@ -57,7 +58,9 @@ class Layered(Product):
             dated if self.forward_start is None else attrs.evolve(dated, forward_start=market.day(self.forward_start))
         )
 
-    def protection_paid(self, model: Model) -> float:
+    def protection_paid(self, model: Model) -> float | None:
+        if overrides(self, Layered, "profile"):
+            return None
         if self._start(model.market) is not None:
             return 0.0
         lost = model.portfolio.settled_loss / model.portfolio.total_notional

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, Distribution, IndexPricer, Model, Price, Product, Profile, When
-from lossgrid_plugins.products._overrides import priced
+from lossgrid_plugins.products._overrides import overrides, priced
 
 
 @attrs.frozen(kw_only=True)
@@ -20,7 +20,9 @@ class Index(Product):
         pool = IndexPricer(model)
         return _profile(pool, *pool.expected(times))
 
-    def protection_paid(self, model: Model) -> float:
+    def protection_paid(self, model: Model) -> float | None:
+        if overrides(self, Index, "profile"):
+            return None
         return model.portfolio.settled_loss / model.portfolio.total_notional
 
     @classmethod

@@ -192,19 +192,24 @@ class IndexOption(Product):
     def _by_name(self, model: Model, moved: Model | None) -> Array:
         index, schedule = self._underlying(model), self._forward_schedule(model)
 
-        def premium(change: float) -> float:
-            payoff = self._payoff(index, index.loss + index.swap + change, self.volatility or 0.0)
-            return float(payoff(np.zeros(1), np.ones(1))[0])
+        forward = index.loss + index.swap
+
+        def premium(mean: float, loss: float = 0.0, surviving: float = 1.0) -> float:
+            payoff = self._payoff(index, mean, self.volatility or 0.0)
+            return float(payoff(np.array([loss]), np.array([surviving]))[0])
 
         def forwards(own: Model) -> Array:
             legs = IndexPricer(own).legs(schedule)
             return legs.loss[:, 1 if schedule.start else 0] + legs.upfronts(self.coupon) / index.discount
 
-        after = IndexPricer(model).shares * model.names.lgds if moved is None else forwards(moved)
-        changes = (after - forwards(model)) / model.names.counts
+        counts = model.names.counts
         if moved is None:
-            return np.array([premium(change) for change in changes]) - premium(0.0)
-        return changes * (premium(_FORWARD_STEP) - premium(-_FORWARD_STEP)) / (2 * _FORWARD_STEP)
+            # The defaulted name's loss is cash, and the spread's volatility acts only on the names that are left.
+            shares, parts = IndexPricer(model).shares / counts, forwards(model) / counts
+            means = (forward - parts) / np.maximum(1 - shares, 1e-300) * (shares < 1)
+            return np.array(list(map(premium, means, shares * model.names.lgds, 1 - shares))) - premium(forward)
+        changes = (forwards(moved) - forwards(model)) / counts
+        return changes * (premium(forward + _FORWARD_STEP) - premium(forward - _FORWARD_STEP)) / (2 * _FORWARD_STEP)
 
     def _payoff(self, index: _Underlying, mean: float, volatility: float) -> Payoff:
         """The premium in each state of defaults, when a unit of the surviving index is worth `mean` on average."""

@@ -9,6 +9,7 @@ import numpy as np
 from lossgrid import Array, LossgridError, Model, Product, Profile, parameter
 from lossgrid_plugins.products._effects import Moves, layer_effects
 from lossgrid_plugins.products._nth_payout import NthPayout
+from lossgrid_plugins.products._overrides import overrides
 from lossgrid_plugins.products._strikes import check_traded_names
 
 
@@ -28,8 +29,10 @@ class NthToDefault(Product):
         settled = model.portfolio.settled_count
         return super().why_ended(model) or ("settled defaults have triggered it" if self.n <= settled else None)
 
-    def protection_paid(self, model: Model) -> float:
+    def protection_paid(self, model: Model) -> float | None:
         """Defaults are put in order of `default_date`, with undated ones first. Those of one day share the turn."""
+        if overrides(self, NthToDefault, "profile"):
+            return None
         pool = model.portfolio
         if self.n > pool.settled_count:
             return 0.0

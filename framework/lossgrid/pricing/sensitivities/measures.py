@@ -100,7 +100,11 @@ class Measures:
         assert market.date is not None
         tomorrow = market.date + datetime.timedelta(days=1)
         dated = {name: each.with_dates(market) for name, each in self.repricer.products.items()}
-        return self._change("time", lambda: self.repricer.under(on_day(self._model, tomorrow), dated))
+        theta = self._change("time", lambda: self.repricer.under(on_day(self._model, tomorrow), dated))
+        # An option that expires today is exercised, so its value becomes cash and is not lost.
+        later, prices = on_day(self._model, tomorrow), self.repricer.prices
+        kept = [prices[name].accrued is not None or not each.why_ended(later) for name, each in dated.items()]
+        return Sensitivity(theta.values * kept, theta.errors * kept)
 
     @functools.cached_property
     def carry(self) -> Sensitivity:

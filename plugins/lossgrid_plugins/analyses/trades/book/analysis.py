@@ -11,7 +11,7 @@ from lossgrid_plugins.analyses.trades.book.day import Day, Part
 from lossgrid_plugins.analyses.trades.book.inputs import Inputs
 from lossgrid_plugins.analyses.trades.book.risk import BookRisk
 from lossgrid_plugins.analyses.trades.book.sums import Ledger, in_currency
-from lossgrid_plugins.analyses.trades.book.terms import BookTerms
+from lossgrid_plugins.analyses.trades.book.terms import BookTerms, PreviousDay
 
 
 @attrs.frozen(kw_only=True)
@@ -67,6 +67,7 @@ class Book(BookTerms):
         day.check_trades()
         if previous is None:
             return day, None
+        _check_default_dates(previous, model)
         with inside("previous"):
             earlier = Day(
                 self,
@@ -102,6 +103,18 @@ class _ShockedBook(Analysis):
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
         return _values(figures)
+
+
+def _check_default_dates(previous: PreviousDay, model: Model) -> None:
+    """Trades of the previous day would take a default that is dated before their start for one that they missed."""
+    earlier, pool, since = set(previous.portfolio.settled_names.labels), model.portfolio, previous.market.date
+    for label, day in zip(pool.settled_names.labels, pool.default_dates, strict=True):
+        if label not in earlier and day is not None and since is not None and day <= since:
+            raise LossgridError(
+                f"{label} is alive on {since}, but its default_date is {day}. "
+                "Mark it as defaulted on both days, or date its default later.",
+                "previous.portfolio",
+            )
 
 
 def _refuse_given(model: Model) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid import IndexQuotes, LossgridError, Model, Portfolio, Product, Risk, inside
+from lossgrid import IndexQuotes, LossgridError, Model, Portfolio, Product, Risk, inside, warn
 from lossgrid_plugins.analyses.trades.book.inputs import Inputs, PoolQuotes, Trade
 from lossgrid_plugins.analyses.trades.book.terms import BookTerms
 from lossgrid_plugins.correlation import BaseCorrelation
@@ -80,6 +80,19 @@ class Day:
         for name in self.pools:
             with inside(f"pools.{name}"):
                 self._check_surface(name)
+        if not any(map(self.surface_of, self.pools)):
+            self._check_without_surfaces()
+
+    def _check_without_surfaces(self) -> None:
+        """Every tranche is then priced under [model], which the book's keys for surfaces do not reach."""
+        advice = "Give a pool `curves` or tranche quotes, or remove this key."
+        for key in ("correlation_shift", "interpolation", "refit"):
+            if getattr(self.terms, key) != attrs.fields_dict(type(self.terms))[key].default:
+                raise LossgridError(f"no pool has base correlations of its own. {advice}", key)
+        if isinstance(self.model.structure, BaseCorrelation) and "correlation" in (
+            self.terms.measures or ["correlation"]
+        ):
+            warn("The book gives no correlation risk for a surface in [model]. Give it as a pool's `curves` instead.")
 
     def check_trades(self) -> None:
         for trade in self.inputs.trades:

@@ -69,6 +69,11 @@ def _add_new_trades(part: Part, day: Day, held: Sequence[bool], by_trade: Ledger
         trade = day.inputs.trades[row]
         if trade.traded_upfront is None:
             warn(f"The new trade {trade.name} has no traded_upfront, so it is taken to be done at today's value.")
+        if trade.trade_date != day.model.market.date:
+            warn(
+                f"The new trade {trade.name} was done on {trade.trade_date}, between the two days. Its P&L leaves out "
+                "its coupon since then, and what it paid for any later default. Explain each of those days in turn."
+            )
         made = 0.0 if trade.traded_upfront is None else position * (price.upfront - trade.traded_upfront)
         by_trade.add("new_trades", [row], np.array([[made], [price.errors()["clean_value"]]]))
         by_trade.add("cash", [row], np.array([[made - (price.cash_value or 0.0)], [0.0]]))
