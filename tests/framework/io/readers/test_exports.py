@@ -32,7 +32,9 @@ def parquet(**columns):
 
 
 @pytest.mark.parametrize(
-    "content", [gzip.compress(BOOK.encode(), mtime=0), zipped(book=BOOK), parquet(**EXPECTED, history=[[1], [2, 3]])]
+    "content",
+    [gzip.compress(BOOK.encode()), zipped(book=BOOK), parquet(**EXPECTED, history=[[1], [2, 3]])],
+    ids=["gzip", "zip", "parquet"],
 )
 def test_compressed_text_and_parquet(read, content):
     assert read(content) == EXPECTED
