@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
+import numpy as np
 
 from lossgrid.core.parameters import Terms
 from lossgrid.interfaces.product import Product
@@ -53,15 +54,20 @@ class Analysis(Terms):
         The error of a figure KEY is the figure KEY_error, if there is one.
         """
         total = figures["total"] if isinstance(figures.get("total"), Mapping) else {}
-        every, levels, found = {**figures, **total}, figures.get("levels", ()), []
+        levels = figures["levels"] if isinstance(figures.get("levels"), list | tuple | np.ndarray) else ()
+        every, found = {**figures, **total}, []
         for key, value in every.items():
             if key in ("level", "levels") or key.endswith("error"):
                 continue
             unit, error = self.figure_units.get(key, "number"), every.get(f"{key}_error")
             if isinstance(value, float | int):
-                found.append(Figure(key, value, unit, error=error))
+                found.append(Figure(key, value, unit, error=_number(error)))
             elif isinstance(value, list | tuple) and len(value) == len(levels):
-                errors = error if isinstance(error, list | tuple) else [error] * len(levels)
+                errors = error if isinstance(error, list | tuple) and len(error) == len(value) else [error] * len(value)
                 for level, each, its_error in zip(levels, value, errors, strict=True):
-                    found.append(Figure(f"{key} {cell(level, 'level')}", each, unit, error=its_error))
+                    found.append(Figure(f"{key} {cell(level, 'level')}", each, unit, error=_number(its_error)))
         return found
+
+
+def _number(value: Any) -> float | None:
+    return value if isinstance(value, float | int) else None

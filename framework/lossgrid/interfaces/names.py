@@ -45,14 +45,11 @@ class Names:
     #: Index into `groups`, each entry of which lists the groups that a name belongs to.
     group: Array
     groups: tuple[tuple[str, ...], ...]
-    #: Index into `borrowers`. A row with none is its own borrower, or `count` of them.
-    borrower: Array
+    _borrower: Array
     borrowers: tuple[str, ...]
-    #: Index into `ratings`.
-    rating: Array
+    _rating: Array
     ratings: tuple[str, ...]
-    #: For each tag, an array of its labels, with None where a name lacks it.
-    tags: Mapping[str, Array]
+    _tags: Mapping[str, Array]
     # As written: years, or objects if any is a tenor or a date. `Model.maturities` gives them all in years.
     maturities: Array
     #: Whether the balance falls evenly to 0 at maturity.
@@ -61,16 +58,37 @@ class Names:
     term_structure: Array
     # The plugins' keys as they were given: each an array, or a dict of arrays by label. `read` checks them.
     plugin_columns: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
-    # If this is a set, "labels" joins it whenever they are looked at, here or in any part taken from here.
+    # If this is a set, a column that merging ignores joins it when it is read, here or in a part taken from here.
     looked_at: set[str] | None = attrs.field(default=None, repr=False)
     _read: dict[type, Mapping[str, Any]] = attrs.field(init=False, factory=dict, repr=False)
 
     @property
     def labels(self) -> Array:
         """Each row's `name`, or "#1", "#2" and so on by its place in the portfolio."""
-        if self.looked_at is not None:
-            self.looked_at.add("labels")
+        self._notice("labels")
         return self._labels
+
+    @property
+    def borrower(self) -> Array:
+        """Index into `borrowers`. A row with none is its own borrower, or `count` of them."""
+        self._notice("borrower")
+        return self._borrower
+
+    @property
+    def rating(self) -> Array:
+        """Index into `ratings`."""
+        self._notice("rating")
+        return self._rating
+
+    @property
+    def tags(self) -> Mapping[str, Array]:
+        """For each tag, an array of its labels, with None where a name lacks it."""
+        self._notice("tags")
+        return self._tags
+
+    def _notice(self, column: str) -> None:
+        if self.looked_at is not None:
+            self.looked_at.add(column)
 
     def __len__(self) -> int:
         return len(self.counts)

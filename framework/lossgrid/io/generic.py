@@ -54,12 +54,14 @@ def leaves(value: Any, above: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def is_frame(value: Any) -> bool:
-    """Whether it is a pandas or Polars frame."""
-    return hasattr(value, "columns") and hasattr(value, "to_dict")
+    """Whether it is a pandas or Polars frame, or one column of such a frame."""
+    return hasattr(value, "to_frame") or (hasattr(value, "columns") and hasattr(value, "to_dict"))
 
 
 def frame_columns(frame: Any) -> dict[str, list[Any]]:
     """A frame's columns by name. A pandas index comes first, unless it only counts the rows."""
+    if not hasattr(frame, "columns"):
+        frame = frame.to_frame("value" if frame.name in (None, "") else frame.name)
     if hasattr(frame, "reset_index") and (any(frame.index.names) or frame.index.to_list() != list(range(len(frame)))):
         frame = frame.reset_index()
     return {str(key): frame[key].to_list() for key in frame.columns}

@@ -175,6 +175,11 @@ class Model(Terms):
         if not self._curves_depend_on_structure:
             self._at(0, "loss").grouped.unit("loss")
 
+    def repeat_warnings(self) -> None:
+        """Report the doubts about the portfolio and its curves, which every result of this model carries."""
+        if self._notes.warnings:
+            accuracy.report(self._notes)
+
     def check_name_keys(self, plugins: Sequence[Terms]) -> None:
         """Refuse per-name keys that these products or analyses cannot use, and warn of those that nothing reads."""
         name_keys.check(self.names, plugins)
@@ -243,8 +248,7 @@ class Model(Terms):
 
     def _reporting(self) -> Requests:
         """The maker of requests, once the warnings that every result of this model repeats are reported."""
-        if self._notes.warnings:
-            accuracy.report(self._notes)
+        self.repeat_warnings()
         return self._requests
 
     def _given_rows(self) -> dict[int, float]:

@@ -69,7 +69,7 @@ def _unread_message(key: str) -> str:
 
 
 def reads_labels(structure: FactorStructure, names: Names) -> bool:
-    """Whether the structure looks at the labels to compute, in which case rows that look alike may not be."""
+    """Whether the structure reads labels, borrowers, ratings or tags, in which case rows that look alike may not be."""
     looked_at: set[str] = set()
     watched, u = attrs.evolve(names, looked_at=looked_at), np.full((len(names), 1, 1), 0.5)
     for _, branch in branches(structure):

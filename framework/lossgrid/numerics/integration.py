@@ -103,7 +103,8 @@ def _average(
     if not request.conditioned and isinstance(integrand, Law):
         known = sum(cohort.expected_defaults() for cohort in assembly.total.cohorts) / assembly.total.names
     estimate = mixed(parts, request.evidence is not None, known)
-    return attrs.evolve(estimate, aim_met=met and relaxed), scales
+    # The relative aim is for losses. A likelihood alone, of size 0, still answers to the tolerance.
+    return attrs.evolve(estimate, aim_met=met and relaxed and integrand.size > 0), scales
 
 
 def _loose_tolerance(request: Request, assembly: Assembly, integrand: Law | ByName) -> float | None:

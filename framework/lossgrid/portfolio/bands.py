@@ -1,6 +1,9 @@
 """Obligors' losses on a grid: bands of each one's uniform U, with a loss law in each band."""
 
 import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import attrs
@@ -14,7 +17,23 @@ from lossgrid.portfolio.loans import Loans, Stairs
 from lossgrid.portfolio.rows import distinct_rows, ragged
 from lossgrid.portfolio.steps import Steps, complement, on_grid
 
-_MOST_PRODUCTS = 1e11
+_most_products = ContextVar("most_products", default=1e11)
+# The same for a grid that lossgrid chooses itself: a few seconds of work.
+_AFFORDABLE_PRODUCTS = 3e9
+
+
+class TooFine(LossgridError):
+    """The grid has too many points for borrowers' random losses to be added up."""
+
+
+@contextmanager
+def affordably() -> Iterator[None]:
+    """Within the block, a grid is too fine as soon as it would be slow."""
+    token = _most_products.set(_AFFORDABLE_PRODUCTS)
+    try:
+        yield
+    finally:
+        _most_products.reset(token)
 
 
 @attrs.frozen(eq=False)
@@ -52,9 +71,9 @@ class _Sums:
         )
         atoms = np.minimum(np.ceil(np.exp(summed(np.log(lengths)).clip(max=40)) - 1e-6), summed(highs - lows) + 1)
         longest_terms = np.maximum.reduceat(lengths[self.laws], self.starts[:-1])
-        if atoms @ (summed(lengths) - longest_terms) > _MOST_PRODUCTS:
+        if atoms @ (summed(lengths) - longest_terms) > _most_products.get():
             message = "the grid is too fine to add up each borrower's random losses. Give a larger unit."
-            raise LossgridError(message, "portfolio.loss_unit")
+            raise TooFine(message, "portfolio.loss_unit")
         return int(atoms.max()), int(summed(highs).max()), int(atoms.sum())
 
 

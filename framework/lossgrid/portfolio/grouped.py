@@ -31,8 +31,8 @@ def identical_rows(
 
 
 def merged_names(names: Names, first: Array, group: Array) -> Names:
-    """The `first` rows, each with the count of its whole group. Tags do not affect the model, and are dropped."""
-    return attrs.evolve(names.take(first), counts=np.bincount(group, names.counts).astype(np.int64), tags={})
+    """The `first` rows, each with the count of its whole group."""
+    return attrs.evolve(names.take(first), counts=np.bincount(group, names.counts).astype(np.int64))
 
 
 @attrs.frozen(kw_only=True, eq=False)

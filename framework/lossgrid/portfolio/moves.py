@@ -9,6 +9,8 @@ from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.core.parameters.values import as_when
+from lossgrid.interfaces.name_keys import declared_keys
+from lossgrid.market.dates import tenor_years
 from lossgrid.portfolio.columns import Columns
 from lossgrid.portfolio.name import CURVE_KEYS, LOADING_KEYS, OWN_KEYS
 from lossgrid.portfolio.ratings import RatingScale
@@ -71,6 +73,7 @@ class Move:
             rows & columns.has("upfronts"), "upfronts cannot be scaled or shifted. Set them, or give `spreads`."
         )
         _spell_out_ratings(columns, self.rows, scale)
+        before = {**columns.tables.get("pds", {}), **({"pd": columns.values["pd"]} if "pd" in columns.values else {})}
         for key in _SHIFTED_WITH:
             if self.amount and key not in _SHIFTED_WITH[self.key]:
                 columns.refuse(rows & columns.has(key), f"the curve is given by `{key}`. Shift that, or use `scale`.")
@@ -80,6 +83,9 @@ class Move:
                 columns.values[key] = self._moved(columns.values[key], high=high)
             for when, column in columns.tables.get(key, {}).items():
                 columns.tables[key][when] = self._moved(column, high=high)
+        self._warn_of_sure_defaults(
+            {when: each for when, each in before.items() if isinstance(when, str | float | int)}
+        )
 
     def _move_losses(self) -> None:
         columns, (other,) = self.columns, {"recovery", "lgd"} - {self.key}
@@ -120,6 +126,7 @@ class Move:
     def _move_other(self) -> None:
         """Any other number, or one entry of a table, as in ``spreads.5Y``. A plugin checks its own key's range."""
         key, _, entry = self.key.partition(".")
+        self._fill_default(key)
         label: Any = as_when(entry) if key == "spreads" else entry
         holder = self.columns.tables.get(key, {}) if label or key in self.columns.tables else self.columns.values
         chosen = [label or key] if label or holder is self.columns.values else list(holder)
@@ -128,6 +135,39 @@ class Move:
             raise LossgridError("none of these names has such a number of its own. Use `set`.")
         for each in numeric:
             holder[each] = self._moved(holder[each], low=0.0 if key in OWN_KEYS else -np.inf)
+
+    def _fill_default(self, key: str) -> None:
+        """A name that leaves out a plugin's key has its declared default, which must move as the others' values do."""
+        defaults = {each.default for each in declared_keys().get(key, ()) if isinstance(each.default, float | int)}
+        blank = self.rows & ~self.columns.has(key) if defaults else np.zeros(0, bool)
+        if blank.any():
+            if len(defaults) > 1:
+                raise LossgridError(f"plugins disagree on its default. Give every name its `{key}`.")
+            self.columns.put(key, float(defaults.pop()), blank)
+
+    def _warn_of_sure_defaults(self, before: dict[Any, Array]) -> None:
+        """With a constant hazard, a probability of 1 at the end of a period means default at its very start."""
+        columns, earlier, sure = self.columns, 0.0, np.zeros(self.columns.size, bool)
+        if "pd" in before:
+            sure |= (columns.values["pd"] == 1) & (before["pd"] < 1) & (columns.numbers("pd_horizon", 1) > 1)
+        for when in sorted((each for each in before if each != "pd"), key=_years):
+            # Only the first period that reaches 1 matters, and a year's rounding of the default time is usual.
+            if _years(when) - earlier > 1:
+                reached = [
+                    columns.tables["pds"][each] == 1 for each in before if each != "pd" and _years(each) <= earlier
+                ]
+                sure |= (columns.tables["pds"][when] == 1) & (before[when] < 1) & ~np.any(reached, axis=0)
+            earlier = _years(when)
+        if sure.any():
+            accuracy.warn(
+                f"The change to portfolio.{self.key} takes a default probability to 1 in {sure.sum():,} rows, such as "
+                f"{columns.place(int(sure.argmax())) or 'the first'}. Those default at the start of that period, "
+                "which overstates their risk before its end. Give `pds` for each year, or use `hazard`."
+            )
+
+
+def _years(when: Any) -> float:
+    return tenor_years(when) if isinstance(when, str) else float(when)
 
 
 def _spell_out_ratings(columns: Columns, rows: Array, scale: RatingScale) -> None:

@@ -81,6 +81,7 @@ def check_products(products: Contracts, model: Model) -> None:
 
 def _batch(products: list[Contract], model: Model) -> list[Price]:
     with accuracy.collecting() as found:
+        model.repeat_warnings()
         prices = type(products[0]).price_all(products, model)
     diagnostics, lgd = accuracy.merged(found), IndexPricer(model).quoted_lgd
     accuracy.report(diagnostics)

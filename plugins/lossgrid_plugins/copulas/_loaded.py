@@ -92,8 +92,22 @@ class Elliptical(Loaded):
         for name in ("loading", "correlation"):
             if arguments.get(name) is not None:
                 raise LossgridError(f"{name} and tau are alternatives. Give only one of them.")
+        if cls.kendall_tau is not Elliptical.kendall_tau:
+            return arguments | {"loading": _loading_at_tau(cls, arguments, _Tau(tau=tau).tau)}
         sign = -1 if arguments.get("rotation") in (90, 270) else 1
         return arguments | {"loading": math.sin(sign * math.pi / 2 * _Tau(tau=tau).tau)}
+
+
+def _loading_at_tau(cls: Any, arguments: dict[str, Any], tau: float) -> float:
+    """For a subclass with a `kendall_tau` of its own, which the sine formula does not invert."""
+    from scipy import optimize
+
+    def miss(loading: float) -> float:
+        return cls(**arguments | {"loading": loading}).kendall_tau() - tau
+
+    if miss(-1) * miss(1) > 0:
+        raise LossgridError(f"{tau:g} is out of this family's reach. Give a weaker one.", "tau")
+    return optimize.brentq(miss, -1, 1, xtol=1e-14)
 
 
 @attrs.frozen(kw_only=True)

@@ -54,9 +54,7 @@ class Layered(Product):
 
     def with_dates(self, market: Market) -> Self:
         dated = super().with_dates(market)
-        return (
-            dated if self.forward_start is None else attrs.evolve(dated, forward_start=market.day(self.forward_start))
-        )
+        return dated if self.deferred_to is None else attrs.evolve(dated, forward_start=market.day(self.deferred_to))
 
     def protection_paid(self, model: Model) -> float | None:
         if overrides(self, Layered, "profile"):
@@ -75,9 +73,17 @@ class Layered(Product):
     def correlations_at_ends(cls, products: Sequence[Self], model: Model) -> Sequence[Ends | None]:
         """The correlations at each one's attachment and detachment, or None to price it under the model."""
 
+    @property
+    def deferred_to(self) -> When | None:
+        """The key `forward_start`, unless a subclass has declared one of its own, which is then its own affair."""
+        if self.forward_start is None:
+            return None
+        declared = [attrs.fields_dict(cls)["forward_start"].metadata for cls in (type(self), Layered)]
+        return self.forward_start if declared[0] == declared[1] else None
+
     def _start(self, market: Market) -> When | None:
         """The forward start, unless it has come."""
-        start = self.forward_start
+        start = self.deferred_to
         has_come = isinstance(start, datetime.date) and market.date is not None and start <= market.date
         return None if has_come or not start else start
 

@@ -36,7 +36,7 @@ class Tranche(Layered):
     }
 
     def report_label(self) -> str:
-        start = "" if self.forward_start is None else f" from {report.formatted(self.forward_start, 'time')}"
+        start = "" if self.deferred_to is None else f" from {report.formatted(self.deferred_to, 'time')}"
         return strikes_label(self.attachment, self.detachment) + start
 
     @classmethod
@@ -82,7 +82,7 @@ class Tranche(Layered):
         return _layered.name_effects(products, cls.correlations_at_ends(products, model), Moves(model, moves))
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
-        if self.forward_start is not None and self.schedule(model.market).start:
+        if self.deferred_to is not None and self.schedule(model.market).start:
             raise LossgridError(
                 "the loss after a forward start has no law here. Name a tranche that has started.", "of"
             )

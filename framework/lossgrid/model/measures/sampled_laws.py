@@ -25,6 +25,7 @@ from lossgrid.numerics.sampling.branch import Branch
 from lossgrid.numerics.sampling.pilot import Pilot
 from lossgrid.numerics.sampling.proposal import Proposal
 from lossgrid.numerics.sampling.sampler import FIRST_POINTS, Sampler
+from lossgrid.portfolio import bands
 from lossgrid.portfolio.grid import grid_points
 
 # The most of the aim that the grid's error may take.
@@ -158,9 +159,18 @@ def _started(request: Request) -> Sampling:
     if rounding(request) is None and unit < 8 * request.unit:
         return Sampling.of(parts, proposals, pilot.mass, blur)
     unit = request.unit if request.unit <= unit < 1.7 * request.unit else unit
+    sampling = None
     while True:
         regridded = request if unit == request.unit else attrs.evolve(request, grouped=request.grouped.with_unit(unit))
-        sampling = Sampling.of(parts if regridded is request else Branch.all_of(regridded), proposals, pilot.mass, blur)
+        try:
+            with bands.affordably():
+                own = parts if regridded is request else Branch.all_of(regridded)
+        except bands.TooFine:
+            if sampling is not None:
+                return sampling  # Its grid error is stated, and a missed aim is warned of.
+            unit = min(2 * unit, request.unit) if unit < request.unit else request.unit
+            continue
+        sampling = Sampling.of(own, proposals, pilot.mass, blur)
         law = sampling.law(min(FIRST_POINTS, next(sampling.rounds())))[0]
         excess = max(each.grid / each.aim for each in _standings(regridded, law)) / _MOST_GRID_SHARE
         finer = max(unit / max(1.3 * excess, 1.5), request.grouped.largest("loss") / matched_grid.MOST_POINTS)

@@ -7,7 +7,19 @@ import attrs
 import numpy as np
 from scipy import special
 
-from lossgrid import Analysis, Array, FactorStructure, Model, NameKeys, Number, Product, parameter, report
+from lossgrid import (
+    Adjustment,
+    Analysis,
+    Array,
+    FactorStructure,
+    Model,
+    Name,
+    NameKeys,
+    Number,
+    Product,
+    parameter,
+    report,
+)
 from lossgrid_plugins.analyses.losses import _irb, _shares
 from lossgrid_plugins.analyses.losses._contribution_tables import at, column, paths
 
@@ -121,7 +133,10 @@ def _steps(model: Model, irb: float, irb_correlations: Array, own: Array) -> tup
     if model.given is not None:  # The formula knows nothing of what is given, so the gap has no such parts.
         return {"irb_capital": irb, "economic_capital": ours}, {"irb_capital": 0.0, "economic_capital": our_error}
     pds = model.curves.default_probability(np.minimum(model.maturities, 1)[:, None])[:, 0]
-    at_default = model.names.counts * model.expected_by_name([1])[:, 0] / np.maximum(pds, 1e-300)
+    unlinked = model
+    if np.nan_to_num(model.names.lgd_loadings).any():  # The formula's loss fractions do not move with the factor.
+        unlinked = model.replace(portfolio=model.portfolio.changed(adjust=[Adjustment(set=Name(lgd_loading=0))]))
+    at_default = model.names.counts * unlinked.expected_by_name([1])[:, 0] / np.maximum(pds, 1e-300)
     one_year, one_factor = (float(at_default @ _irb.unexpected_defaults(pds, each)) for each in (irb_correlations, own))
     granular, error = capital(model.large_pool_distribution(1, levels=[_irb.LEVEL]))
     steps = [irb, one_year - irb, one_factor - one_year, granular - one_factor, ours - granular, ours]

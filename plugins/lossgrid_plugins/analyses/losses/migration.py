@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import (
+    Adjustment,
     Array,
     LossgridError,
     Model,
@@ -24,6 +25,7 @@ from lossgrid_plugins.analyses.losses.distributions import LawAnalysis
 
 # Probabilities are typed or exported to a hundredth of a percent each, and a dated year is a few days off a whole one.
 _ROUNDING, _CALENDAR = 5.1e-4, 0.02
+_AMOUNTS = ("values", "value_today", "rating_losses")
 
 
 @attrs.frozen(kw_only=True)
@@ -88,7 +90,7 @@ class Migration(LawAnalysis):
     def _changes(self, model: Model, horizon: When) -> RatingChanges:
         ratings, keys = self._ratings(model), model.names.read(RatingValues)
         probabilities = _probabilities(model, ratings, model.market.time(horizon))
-        losses, default_losses = _losses(model.names, keys, ratings)
+        losses, default_losses = _losses(model.names, _position_sizes(model), keys, ratings)
         for row, rating in np.argwhere(np.isnan(losses) & (probabilities > 0))[:1]:
             raise LossgridError(
                 f"{model.names.labels[row]!r} can end in {ratings[rating]}, but has no value there. Give it `values` "
@@ -126,6 +128,36 @@ def _rating_places(names: Names, ratings: Sequence[str]) -> Array:
     return np.array([*(ratings.index(each) if each in ratings else -1 for each in names.ratings), -1])[names.rating]
 
 
+def _unadjusted(model: Model, kept: Sequence[Adjustment]) -> tuple[Model, Array] | None:
+    """The model with only these adjustments, and its row for each name. None if that is no different, or invalid."""
+    if list(kept) == list(model.portfolio.adjust):
+        return None
+    try:
+        plain = model.replace(portfolio=attrs.evolve(model.portfolio, adjust=kept), fixed_curves=None)
+    except LossgridError:
+        return None
+    rows = {label: row for row, label in enumerate(plain.names.labels)}
+    found = [rows.get(label, -1) for label in model.names.labels]
+    return None if -1 in found else (plain, np.array(found))
+
+
+def _position_sizes(model: Model) -> Array:
+    """Each position as a multiple of the one whose values were given, where adjustments scale or shift notionals."""
+    names, adjust = model.names, model.portfolio.adjust
+    sizes = (names.notionals > 0).astype(float) if adjust else np.ones(len(names))
+    if any("notional" in (*each.scale, *each.shift) for each in adjust):
+        if any(key.partition(".")[0] in _AMOUNTS for each in adjust for key in (*each.scale, *each.shift)):
+            raise LossgridError("a position's values follow its notional. Change only one of them.", "portfolio.adjust")
+        plain = _unadjusted(model, [attrs.evolve(each, scale={}, shift={}) for each in adjust])
+        if plain is None:
+            raise LossgridError(
+                "the notionals cannot be changed this way. Change them in the file.", "portfolio.adjust"
+            )
+        stated = plain[0].names.notionals[plain[1]]
+        sizes = np.divide(names.notionals, stated, out=sizes, where=stated > 0)
+    return sizes
+
+
 def _probabilities(model: Model, ratings: Sequence[str], years: float) -> Array:
     """Each row's own probabilities, or else its rating's row of the matrix."""
     names, transitions = model.names, model.portfolio.transitions
@@ -134,7 +166,12 @@ def _probabilities(model: Model, ratings: Sequence[str], years: float) -> Array:
     pds = model.curves.default_probability(years)[:, 0]
     # A stress changes the default probability, and the other ratings then share the rest in their old proportions.
     totals = probabilities.sum(axis=1) + pds
-    off = totals - pds > 1 + _ROUNDING if model.portfolio.adjust else np.abs(totals - 1) > _ROUNDING
+    stressed = np.zeros(len(names), bool)
+    if own.any() and (plain := _unadjusted(model, ())) is not None:
+        stressed = ~np.isclose(plain[0].curves.default_probability(years)[plain[1], 0], pds, rtol=1e-9, atol=0)
+    elif model.portfolio.adjust:
+        stressed[:] = True
+    off = np.where(stressed, totals - pds - 1, np.abs(totals - 1)) > _ROUNDING
     for row in np.flatnonzero(own & off)[:1]:
         raise LossgridError(
             f"those of {names.labels[row]!r} and its default probability by the horizon, {pds[row]:.4g}, sum to "
@@ -152,7 +189,7 @@ def _probabilities(model: Model, ratings: Sequence[str], years: float) -> Array:
     return probabilities
 
 
-def _losses(names: Names, keys: Mapping[str, Any], ratings: Sequence[str]) -> tuple[Array, Array]:
+def _losses(names: Names, sizes: Array, keys: Mapping[str, Any], ratings: Sequence[str]) -> tuple[Array, Array]:
     """The loss in each rating, and what a default loses on top of notional × loss fraction."""
     values, losses = _by_rating(names, "values", ratings), _by_rating(names, "rating_losses", ratings)
     valued, stated = ~np.isnan(values).all(axis=1), ~np.isnan(keys["value_today"])
@@ -164,6 +201,5 @@ def _losses(names: Names, keys: Mapping[str, Any], ratings: Sequence[str]) -> tu
     for label in names.labels[valued & np.isnan(today)][:1]:
         message = f"{label!r} has no value in its `rating` to measure changes from. Give one, or a `value_today`."
         raise LossgridError(message, "portfolio.values")
-    return np.where(np.reshape(valued, (-1, 1)), today[:, None] - values, losses), np.where(
-        valued, today - names.notionals, 0.0
-    )
+    by_rating = np.where(np.reshape(valued, (-1, 1)), today[:, None] - values, losses)
+    return sizes[:, None] * by_rating, np.where(valued, sizes * today - names.notionals, 0.0)

@@ -52,8 +52,12 @@ class WhatIf(AtHorizon):
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         proposed = self._proposed(model)
         # The new loans join the present book too, with no notional, so that both books have the same factors.
-        idle = [attrs.evolve(each, notional=0) for each in self.add]
-        present = model.replace(portfolio=model.portfolio.changed(add=idle)) if idle else model
+        idle = [attrs.evolve(each, name=each.name or f"(proposed {place})") for place, each in enumerate(self.add, 1)]
+        present = model
+        if idle:
+            # This comes after the book's own adjustments, which might give them a notional again.
+            emptied = Adjustment(only={"name": [str(each.name) for each in idle]}, set=Name(notional=0, pd=0))
+            present = model.replace(portfolio=model.portfolio.changed(add=idle, adjust=[emptied]))
         found = present.compare(proposed, self.horizon, self.level)
         before, after = self._measures(present, found.before), self._measures(proposed, found.after)
         change, errors = {key: after[key] - before[key] for key in before} | dict(found.changes), dict(found.errors)

@@ -13,6 +13,7 @@ from lossgrid_plugins.copulas import Gaussian
 from lossgrid_plugins.correlation import implying
 from lossgrid_plugins.correlation._roots import CORRELATIONS, all_roots
 from lossgrid_plugins.correlation.surface import BaseCorrelation, surface_arbitrage
+from lossgrid_plugins.products._overrides import overrides
 from lossgrid_plugins.products._slices import check_links, gaussian
 from lossgrid_plugins.products.base_correlation import BaseCorrelationTranche
 from lossgrid_plugins.products.tranche import Tranche
@@ -42,7 +43,12 @@ class ImpliedCorrelation(Analysis):
             "index_delta": {},
             "index_delta_error": {},
         }
-        for maturity, own in implying.by_maturity(model, tranches).items():
+        # A base correlation is that of a plain tranche's loss, which a subclass may have redefined.
+        custom = [name for name, each in quoted.items() if overrides(each, Tranche, "profile")]
+        for name in custom:
+            warn(f"{name} defines its own profile, so its quote implies no base correlation.")
+        usable = {name: each for name, each in tranches.items() if name not in custom}
+        for maturity, own in implying.by_maturity(model, usable).items():
             if base := implying.base_correlations(model, own):
                 figures["base"] |= base
                 figures["curves"][maturity] = curve = implying.curve_of(own, base)
@@ -74,6 +80,9 @@ def _add_figures_on_curve(
     figures["index_delta"] |= zip(tranches, deltas.values.tolist(), strict=True)
     figures["index_delta_error"] |= zip(tranches, deltas.errors.tolist(), strict=True)
     for name in (name for name, each in tranches.items() if not each.quote):
+        if type(tranches[name]) is not Tranche:
+            figures["prices"][name] = tranches[name].price(model.replace(structure=surface)).to_dict()
+            continue
         terms = {key: getattr(tranches[name], key) for key in attrs.fields_dict(Tranche)}
         figures["prices"][name] = BaseCorrelationTranche(**terms, **curve).price(model).to_dict()
 

@@ -198,7 +198,8 @@ def test_huge_results_are_thinned_but_whole_in_frames(results):
     size, labels = 10**6, [f"loan {row}" for row in range(100_000)]
     law = {"losses": np.arange(size) * 1.0, "pmf": stats.binom.pmf(np.arange(size), size - 1, 0.9)}
     shares = {key: dict(zip(labels, map(float, range(100_000)), strict=True)) for key in ("es", "var", "std", "mean")}
-    analyses = {"loss": results.analyses["loss"] | law, "who": results.analyses["who"] | shares}
+    errors = results.analyses["who"]["errors"] | {key: dict.fromkeys(labels, 0.0) for key in shares}
+    analyses = {"loss": results.analyses["loss"] | law, "who": results.analyses["who"] | shares | {"errors": errors}}
     huge = attrs.evolve(results, analyses=analyses, history={"rows": results.history["rows"] * 135})
     text = repr(huge)
     assert len(text.splitlines()) < 160
