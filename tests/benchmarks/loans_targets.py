@@ -47,7 +47,7 @@ def building(financepy):
         rng = np.random.default_rng(0)
         frame = {"pd": rng.choice(list(SCALE.values()), size), "notional": rng.lognormal(0, 1.3, size)}
         frame |= {"sector": rng.choice(INDUSTRIES, size), "Years": rng.uniform(0.1, 7, size)}
-        frame["Client"] = np.char.add(frame["sector"], rng.integers(0, size // 50, size).astype(str))
+        frame["Client"] = np.char.add(np.char.add(frame["sector"], "-"), rng.integers(0, size // 50, size).astype(str))
         columns = {"borrower": "Client", "maturity": "Years"}
         return ours(lambda: lossgrid.Portfolio(frame=frame, columns=columns, lgd=0.45, lgd_std=0.2), 0)
 

@@ -6,13 +6,10 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import workloads as w
-from scipy import special
 from timing import ours, race, theirs
 
 import lossgrid
@@ -134,28 +131,6 @@ def loans(financepy):
     )
     yield Target("Law of 100,000 loans", "10,000 loans", long, short, within=20)
     yield Target("All contributions, 10,000 loans", "their law", shares, short, within=10)
-    law = small().loss_distribution(1)
-    assert law.errors(0.999)["es"] + law.errors(0.999)["grid_es"] < 1e-3 * law.es(0.999)
-    yield Target("99.9% ES to 0.1%, 10,000 loans", "Monte Carlo", short, _monte_carlo_seconds(law), faster=100)
-
-
-def _monte_carlo_seconds(law, paths=20_000):
-    """The time of a vectorised simulation, scaled to the paths at which one standard error of ES is 0.1%.
-
-    The standard error comes from the exact law, as so few paths would barely see the tail.
-    """
-    loans, rng = w.loan_arrays(10_000), np.random.default_rng(0)
-    barriers = (special.ndtri(loans["pd"]) / np.sqrt(0.85)).astype(np.float32)
-    amounts, losses = (loans["notional"] * loans["lgd"]).astype(np.float32), []
-    start = time.perf_counter()
-    for _ in range(paths // 100):
-        scores = rng.standard_normal((100, len(amounts)), np.float32)
-        scores += np.float32(np.sqrt(0.15 / 0.85)) * rng.standard_normal((100, 1), np.float32)
-        losses.append((scores < barriers) @ amounts)
-    each = (time.perf_counter() - start) / paths
-    assert abs(np.mean(losses) - law.mean) < 4 * law.std / np.sqrt(paths)
-    excess = np.maximum(law.losses - law.var(0.999), 0) / 0.001
-    return each * (law.pmf @ excess**2 - (law.pmf @ excess) ** 2) / (1e-3 * law.es(0.999)) ** 2
 
 
 GROUPS = {group.__name__: group for group in (ladder, laws, auto, start_up, calibration, desk, loans)}

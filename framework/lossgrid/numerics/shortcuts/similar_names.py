@@ -18,7 +18,8 @@ from lossgrid.numerics.quadrature.integrand import Nodes
 from lossgrid.numerics.quadrature.narrow_steps import around_steps
 from lossgrid.portfolio.rows import distinct_rows, sortable
 
-_FEWEST_GROUPS = 2000
+# In a smaller book, merging costs more than it saves.
+_FEWEST_GROUPS = 6000
 _POINTS = 4
 # Widths of a band to try, in the normal score of the default probability.
 _WIDTHS = 0.3, 0.15, 0.075, 0.0375

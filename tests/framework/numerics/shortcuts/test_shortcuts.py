@@ -12,7 +12,7 @@ RNG = np.random.default_rng(0)
 UNROUND = {"hazard": RNG.uniform(0.005, 0.02, 60), "notional": RNG.uniform(4e6, 12e6, 60)}
 # Nearly equal amounts keep the law in lumps, however many names default.
 LUMPY = UNROUND | {"notional": RNG.normal(8e6, 1e3, 60)}
-LOANS = {"pd": RNG.uniform(0.005, 0.1, 2500), "notional": RNG.integers(1, 3, 2500)}
+LOANS = {"pd": RNG.uniform(0.005, 0.1, 7000), "notional": RNG.integers(1, 3, 7000)}
 STEEP = Mixture(weights=[0.999, 0.001], components=[Gaussian(loading=0.5), Gaussian(loading=0.999999)])
 
 
