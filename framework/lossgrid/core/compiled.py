@@ -22,12 +22,21 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function, {"contract", "reassoc"})
 
 
-def _compile(function: Callable[..., Any], fastmath: set[str]) -> Callable[..., Any]:
+def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A summing kernel that makes no arrays, for the inside of a hot loop.
+
+    numba then counts no references to its arguments, which can take longer than the arithmetic.
+    """
+    return _compile(function, {"contract", "reassoc"}, allocates=False)
+
+
+def _compile(function: Callable[..., Any], fastmath: set[str], allocates: bool = True) -> Callable[..., Any]:
     import numba
 
     from lossgrid.core.kernel_cache import KernelCache
 
-    compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath, forceinline=True)
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": fastmath, "_nrt": allocates}
+    compiled = numba.njit(function, nogil=True, forceinline=True, **options)
     compiled._cache = KernelCache(compiled)  # numba has no public way to choose a function's cache.
     _listen_for_compilation()
     _keep_freed_pages()

@@ -16,7 +16,7 @@ from lossgrid.model.measures.grid_noise import rounding
 from lossgrid.model.measures.simulated_shares import simulated
 from lossgrid.numerics import integration
 from lossgrid.numerics.conditional.request import Request
-from lossgrid.numerics.quadrature.sobol import REPLICATES
+from lossgrid.numerics.sampling.share_sums import ShareSums
 from lossgrid.numerics.sampling.transform import BLUR_REACH
 
 # A sector's share of ES may be off by this many times the relative aim. One below 2.5% counts as 2.5%.
@@ -24,6 +24,8 @@ _SHARE_SLACK, _SMALL_SHARE = 10, 0.025
 # On a split grid, payoffs are blurred until a point takes this many frequencies times bands, but by 1% of VaR at most.
 # Wide loss laws make the total smooth, and bear more.
 _FREQUENCY_WORK, _MOST_BLUR = 1e5, 0.01
+# The far ends of the points' laws may misplace this fraction of the error that a share is allowed.
+_NEGLIGIBLE = 1e-3
 _TITLES = ("expected loss", "the deviation", "VaR", "ES")
 
 
@@ -93,17 +95,12 @@ def _sampled(request: Request, level: float) -> tuple[Allocation, Array, ShareEr
     accuracy.report(law.diagnostics)
     request, aim = sampling.request, _SHARE_SLACK * (request.engine.relative_aim or np.inf)
     allocation = Allocation(request, law, level, _blur(sampling, law.var(level)))
-    masses, sums, used = np.zeros(REPLICATES), np.zeros((REPLICATES, 1, 1)), 0
+    sums = ShareSums(
+        samplers=sampling.samplers, payoffs=allocation.payoffs, negligible=_NEGLIGIBLE * min(aim, 0.01) * (1 - level)
+    )
     for count in sampling.rounds(cost=2, least=sampling.used // 2):
-        for sampler in sampling.samplers:
-            mass, found = sampler.shares(allocation.payoffs, 1e-6 * (1 - level), used, count)
-            found *= sampler.branch.weight
-            masses, sums = masses + sampler.branch.weight * mass, np.add(sums, found, out=found)
-        # Only the likelihood of evidence has to be estimated; the weights themselves are known to average 1.
-        replicates, used = sums / (count if request.evidence is None else masses.mean()), count
+        replicates = sums.replicates(count)
         mean = replicates.mean(axis=0)
-        if request.evidence is not None:
-            replicates -= (masses / masses.mean() - 1)[:, None, None] * mean
         errors = allocation.errors(mean, replicates)
         if (worst := _worst_sampling_error(request, allocation.shares(mean)[-1], errors)) <= 0.8 * aim:
             break

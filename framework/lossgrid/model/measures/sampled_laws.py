@@ -30,8 +30,9 @@ from lossgrid.portfolio.grid import grid_points
 
 # The most of the aim that the grid's error may take.
 _MOST_GRID_SHARE = 0.55
-# Laws with few defaults are blurred by at most this fraction of VaR, or twice that if losses have wide laws.
-_BLUR = 0.015
+# Laws with few defaults are blurred by at most this fraction of VaR. A tolerance concerns the body of the law,
+# which has finer detail, and gets the second.
+_BLUR, _BLUR_OF_THE_BODY = 0.04, 0.015
 # Work in rough nanoseconds: what is done in any case, and the most that is done unless the book is large.
 _LEAST_WORK, _MOST_WORK = 1.5e8, 6e9
 
@@ -76,10 +77,12 @@ class Sampling:
         request, known, parts, notes = self.request, known_mean(self.request), [], []
         for sampler in self.samplers:
             sampler.extend(count)
-            integrals = sampler.integrals()
+        reach = max(sampler.reach for sampler in self.samplers)
+        for sampler in self.samplers:
+            integrals = sampler.integrals(reach)
             assert integrals.replicates is not None
             if request.evidence is None:
-                replicates, totals = integrals.replicates[0], np.arange(request.top + 1.0)
+                replicates, totals = integrals.replicates[0], np.arange(float(reach))
                 notes += known_moments.match(replicates[:, HEAD:], totals, known)
                 replicates[:, MASS] = 1
                 replicates[:, MEAN] = np.einsum("rk,k->r", replicates[:, HEAD:], totals) / max(request.top, 1)
@@ -88,7 +91,11 @@ class Sampling:
         self.masses = np.sum(
             [weight * each.replicates[0, :, MASS] for weight, each in parts if each.replicates is not None], axis=0
         )
-        estimate = mixed(parts, request.evidence is not None)
+        estimate, size = mixed(parts, request.evidence is not None), request.top + 1
+        assert estimate.deviations is not None
+        estimate = attrs.evolve(
+            estimate, values=_padded(estimate.values, size), deviations=_padded(estimate.deviations, size)
+        )
         pmf = np.maximum(estimate.values[0], 0)
         diagnostics = diagnose(request, estimate, pmf, met=True)
         law = Distribution(
@@ -104,6 +111,13 @@ class Sampling:
                 law, rounding=matched_grid.with_gaps_at(noise, request, law.var(min(levels_of(request))))
             )
         return law, estimate
+
+
+def _padded(values: Array, size: int) -> Array:
+    """With zeros at the end of the last axis, which take no memory until they are written to."""
+    padded = np.zeros((*values.shape[:-1], size))
+    padded[..., : values.shape[-1]] = values
+    return padded
 
 
 def rounds(engine: Engine, work: float, least: float = 0) -> Iterator[int]:
@@ -150,8 +164,8 @@ def _started(request: Request) -> Sampling:
     pilot, typical_loss = Pilot.of(parts, levels), parts[0].typical_loss
     var = max(pilot.totals[pilot.place(1 - min(levels))] - parts[0].origin, typical_loss)
     # The blur must be well inside the spread of the total at one point of the tail.
-    smooth = parts[0].book is not None and parts[0].book.has_wide_laws
-    blur = min(_BLUR * (1 + smooth) * var, 0.3 * math.sqrt(var * typical_loss)) * request.unit
+    most = _BLUR_OF_THE_BODY if request.engine.has_own_tolerance else _BLUR
+    blur = min(most * var, 0.3 * math.sqrt(var * typical_loss)) * request.unit
     proposals = pilot.proposals(levels, aims.priorities_of(request))
     if aim is None or request.of != "loss" or request.grouped.loss_unit or request.pools:
         return Sampling.of(parts, proposals, pilot.mass, blur)

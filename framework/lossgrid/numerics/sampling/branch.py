@@ -87,8 +87,11 @@ class Branch:
     def typical_loss(self) -> float:
         """The size, in steps, of the default that a unit of expected loss typically comes from."""
         steps, u = self.request.steps, self.request.u[:, 0]
-        if self.origin:
-            return 1.0
+        if self.origin:  # Every outcome is a "default" there, so a loss is what lies above a name's mean.
+            law = np.repeat(np.arange(len(steps.mean_steps)), np.diff(steps.starts))
+            losses = np.maximum(steps.steps - steps.mean_steps[law, 0], 0)
+            odds = np.bincount(steps.law, steps.counts * u, len(steps.mean_steps))[law] * steps.probabilities[:, 0]
+            return max(float(odds @ losses**2 / max(odds @ losses, 1e-300)), 1.0)
         sizes = steps.mean_steps[steps.law, 0]
         return float((steps.counts * u * sizes**2).sum() / max((steps.counts * u * sizes).sum(), 1e-300))
 
@@ -123,6 +126,10 @@ class Branch:
         if any(part is None for part in parts):
             return None
         return parts[0] if len(parts) == 1 else sparse.block_diag(parts, format="csr")
+
+    @property
+    def shares_by_transform(self) -> bool:
+        return self.book is not None and self._loan_parts is not None
 
     def shares(self, payoffs: Payoffs, negligible: float, typical: float) -> TransformShares | EngineShares:
         if self.book is None or self._loan_parts is None:

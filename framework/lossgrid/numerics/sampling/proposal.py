@@ -24,6 +24,7 @@ _NEGLIGIBLE_SHARE = 3e-4
 _KNOTS = np.linspace(-7.5, 12, 2048)
 # Beyond this score a factor's quantile rounds to 1.
 _HIGHEST = 8
+_IN_CACHE = 2**16
 
 
 @attrs.frozen(eq=False)
@@ -99,9 +100,9 @@ class Proposal:
             part[0] = -_distances(self.shares[index] / self.shares[index].sum(), within)
             offsets[:, own] = _reflected(part, -self.directions[index])
         kept = np.flatnonzero(self.shares)
-        density = np.zeros(len(slots))
-        for some in np.array_split(kept, -(-len(kept) * len(slots) // 2**22)):
-            density += np.einsum("c,cn->n", self.shares.ravel()[some], self._ratios(offsets, some))
+        parts = np.array_split(offsets, -(-len(kept) * len(slots) // _IN_CACHE), axis=1)
+        shares = self.shares.ravel()[kept]
+        density = np.concatenate([np.einsum("c,cn->n", shares, self._ratios(part, kept)) for part in parts])
         scores = np.minimum(offsets + self.centre[:, None], _HIGHEST)
         return Points(scores, self._recentring(offsets) / density, slots)
 
@@ -110,8 +111,12 @@ class Proposal:
         direction, shift = np.divmod(components, len(_SHIFTS))
         used, place = np.unique(direction, return_inverse=True)
         along = np.einsum("df,fn->dn", self.directions[used], offsets)[place]
-        standard = (along - _SHIFTS[shift, None]) / _WIDTHS[shift, None]
-        return np.exp((along**2 - standard**2) / 2) / _WIDTHS[shift, None]
+        means, precisions = _SHIFTS[shift, None], _WIDTHS[shift, None] ** -2
+        logs = along * ((1 - precisions) / 2)
+        logs += means * precisions
+        logs *= along
+        logs += (np.log(precisions) - means**2 * precisions) / 2
+        return np.exp(logs, out=logs)
 
     def _recentring(self, offsets: Array) -> Array:
         return np.exp(-np.einsum("f,fn->n", self.centre, offsets) - self.centre @ self.centre / 2)

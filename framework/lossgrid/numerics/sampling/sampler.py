@@ -20,8 +20,8 @@ from lossgrid.numerics.sampling.transform import TransformLaws, blur_filter
 FIRST_POINTS = 64
 # With fewer defaults than this to expect, a point's law is jagged, and its transform needs many frequencies.
 _FEW_DEFAULTS = 120
-# One point in this many has its jagged law computed in full.
-_FULL_EVERY = 32
+# One point in this many has its jagged law computed in full, and at least this many in each replicate.
+_FULL_EVERY, _FEWEST_IN_FULL = 32, 16
 # Points are sorted in runs of at least this many, so that each batch of them has like laws.
 _RUN = 1024
 # With more bands than this, each is unlikely where few default, and the Poisson law's detail is the true one's.
@@ -66,23 +66,28 @@ class Sampler:
             self._add("smooth", self._full, points.take(~jagged))
             if self._blurred:
                 self._add("blurred", self._blurred, points.take(jagged))
-        self.used, in_full = count, max(FIRST_POINTS, count // _FULL_EVERY)
+        self.used, in_full = count, max(_FEWEST_IN_FULL, count // _FULL_EVERY)
         if self._blurred and in_full > self._used_in_full:
             many = len(self._blurred.book.layout.cell) > _MANY_BANDS or self._blurred.book.has_wide_laws
             for points, jagged in self._points(self._used_in_full, in_full):
                 self._add("jagged", attrs.evolve(self._blurred, blur=0.0, poisson=many), points.take(jagged))
             self._used_in_full = in_full
 
-    def integrals(self) -> Integrals:
-        """The replicates of the law so far. The rest is left to `sobol.summarise`."""
-        replicates = self._sums_of("smooth", self._full) / self.used
+    @property
+    def reach(self) -> int:
+        """The number of steps beyond which the law so far has no mass."""
+        strides = {"blurred": self._blurred.stride} if self._blurred else {}
+        ends = ((sums.shape[1] - HEAD) * strides.get(kind, 1) for kind, sums in self._sums.items())
+        return min(max(ends), self._full.size)
+
+    def integrals(self, size: int) -> Integrals:
+        """The replicates of the law so far, on `size` steps. The rest is left to `sobol.summarise`."""
+        replicates = self._sums_of("smooth", size) / self.used
         if self._blurred and "blurred" in self._sums:
             blurred = self._sums["blurred"] / self.used
-            jagged = self._sums_of("jagged", self._full)[:, HEAD:] / self._used_in_full
+            jagged = self._sums_of("jagged", size)[:, HEAD : HEAD + self._full.size] / self._used_in_full
             replicates[:, :HEAD] += blurred[:, :HEAD]
-            replicates[:, HEAD:] += _sharpened(blurred[:, HEAD:], jagged, self._blurred)
-        missing = self.branch.request.top + 1 - self._full.size
-        replicates = np.pad(replicates, ((0, 0), (0, missing))) if missing else replicates
+            replicates[:, HEAD : HEAD + self._full.size] += _sharpened(blurred[:, HEAD:], jagged, self._blurred)
         points = self.used * REPLICATES
         return Integrals(replicates[:1], np.zeros(1), points, self._engines, replicates[None], points)
 
@@ -106,10 +111,13 @@ class Sampler:
             order = np.argsort(means, kind="stable")
             yield points.take(order), (defaults[order] < _FEW_DEFAULTS) & (self._blurred is not None)
 
-    def _sums_of(self, kind: str, laws: TransformLaws | EngineLaws) -> Array:
-        if kind not in self._sums:
-            self._sums[kind] = np.zeros((REPLICATES, HEAD + laws.size))
-        return self._sums[kind]
+    def _sums_of(self, kind: str, size: int) -> Array:
+        """With room for this many steps. They grow as needed, since a safe book's law ends far below its top."""
+        sums = self._sums.get(kind, np.zeros((REPLICATES, HEAD)))
+        if missing := max(HEAD + size - sums.shape[1], 0):
+            sums = np.pad(sums, ((0, 0), (0, missing)))
+        self._sums[kind] = sums
+        return sums
 
     def _add(self, kind: str, laws: TransformLaws | EngineLaws, points: Points) -> None:
         if not len(points):
@@ -123,9 +131,9 @@ class Sampler:
                 piece = run.take(slice(start, start + laws.batch))
                 firsts.append(first)
                 pieces.append(attrs.evolve(piece, slots=piece.slots - first))
-        sums = self._sums_of(kind, laws)
         for first, saved in zip(firsts, self.branch.mapper(len(points))(laws, pieces), strict=True):
             found = Sums(*saved)  # A saved piece comes back as a list.
+            sums = self._sums_of(kind, found.start + found.values.shape[2] - HEAD)
             found.add_to(sums[None, first : first + found.values.shape[1]])
             self._engines = self._engines.union(found.engines)
 
@@ -135,6 +143,9 @@ def _sharpened(blurred: Array, jagged: Array, laws: TransformLaws) -> Array:
 
     The subsample over its own blurred self is the fine detail, which multiplies the blurred law. So no probability
     turns negative or falls between the possible losses. Each replicate also carries the subsample's error.
+
+    The result, if blurred again, should be the blurred law. Correcting it by the difference (a step of van Cittert's
+    deconvolution) leaves the subsample only the finest detail to tell.
     """
     sharpened = np.zeros(jagged.shape)
     reach = int(np.flatnonzero(blurred.any(axis=0))[-1] + 1)
@@ -142,8 +153,16 @@ def _sharpened(blurred: Array, jagged: Array, laws: TransformLaws) -> Array:
     period, size = coarse * laws.stride, min(jagged.shape[1], reach * laws.stride)
     smooth = fft.irfft(fft.rfft(blurred[:, :reach], coarse), period)[:, laws.margin : laws.margin + size]
     jagged, weights = np.maximum(jagged[:, :size], 0), blur_filter(period, laws.blur)
-    own = fft.irfft(fft.rfft(jagged, period)[:, : len(weights)] * weights, period)[:, :size]
     faint = _FAINT * max(float(smooth.sum()) / len(smooth), 1e-300)
-    detail = (jagged.mean(axis=0) + faint) / (np.maximum(own.mean(axis=0), 0) + faint)
-    sharpened[:, :size] = detail * (smooth - own) + jagged
+
+    def with_blur(pmf: Array) -> Array:
+        return fft.irfft(fft.rfft(pmf, period)[:, : len(weights)] * weights, period)[:, :size]
+
+    def level(pmf: Array) -> Array:
+        return np.maximum(pmf.mean(axis=0), 0) + faint
+
+    own = with_blur(jagged)
+    first = level(jagged) / level(own) * (smooth - own) + jagged
+    again = with_blur(first)
+    sharpened[:, :size] = first + level(first) / np.maximum(level(smooth), level(again)) * (smooth - again)
     return sharpened

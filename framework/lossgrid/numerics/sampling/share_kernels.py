@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from lossgrid.core.arrays import Array
-from lossgrid.core.compiled import kernel, summing_kernel
+from lossgrid.core.compiled import inner_kernel, kernel
 from lossgrid.numerics.sampling.layout import Frequencies, Layout
 from lossgrid.numerics.sampling.transform_kernels import (
     BLOCK,
     LANES,
     ORDER,
+    Waves,
     block_spectrum,
     fill_waves,
     is_dead,
@@ -30,15 +31,21 @@ TERMS = 6
 _ROW = 2 * LANES
 
 
-@summing_kernel
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for lane in range(LANES):
-        total += first[lane] * second[lane]
-    return total
+@inner_kernel
+def _dots(row: Array, rows: Array, out: Array) -> None:
+    """The row's products with a block of rows."""
+    a = b = c = d = e = f = g = h = 0.0  # Named, so that they stay in registers.
+    for i in range(LANES):
+        x = row[i]
+        a, b, c = a + x * rows[i], b + x * rows[LANES + i], c + x * rows[2 * LANES + i]
+        d, e, f = d + x * rows[3 * LANES + i], e + x * rows[4 * LANES + i], f + x * rows[5 * LANES + i]
+        g, h = g + x * rows[6 * LANES + i], h + x * rows[7 * LANES + i]
+    sums = (a, b, c, d, e, f, g, h)
+    for index in range(BLOCK):
+        out[index] = sums[index]
 
 
-@kernel
+@inner_kernel
 def _add_derivatives(spectrum: Array, payoffs: Array, first: int, period: int, out: Array) -> None:
     """This block's part of the derivatives E f⁽ᵐ⁾(L), ``[payoffs, m, LANES]``."""
     for f in range(BLOCK):
@@ -52,7 +59,7 @@ def _add_derivatives(spectrum: Array, payoffs: Array, first: int, period: int, o
                 factor *= z
 
 
-@kernel
+@inner_kernel
 def _divide(spectrum: Array, own: Array) -> None:
     """Replace an obligor's transform by that of all the others."""
     for f in range(BLOCK):
@@ -63,7 +70,7 @@ def _divide(spectrum: Array, own: Array) -> None:
             part[lane], part[LANES + lane] = (a * c + b * d) * scale, (b * c - a * d) * scale
 
 
-@summing_kernel
+@inner_kernel
 def _add_row_hits(book: Layout, row: int, seen: Array, table: Array, hits: Array) -> None:
     """`seen` is the conjugate of each payoff's transform times the others', laid out as the table of waves is."""
     for payoff in range(len(seen)):
@@ -75,6 +82,36 @@ def _add_row_hits(book: Layout, row: int, seen: Array, table: Array, hits: Array
             for index in range(2 * BLOCK):
                 total += own[index] * wave[index]
             hits[np.uint64(entry), payoff] += total
+
+
+@inner_kernel
+def _add_obligors_hits(
+    book: Layout,
+    p: Array,
+    spectrum: Array,
+    small: int,
+    first: int,
+    waves: Waves,
+    payoffs: Array,
+    work: Array,
+    seen: Array,
+    hits: Array,
+) -> None:
+    """One block's part of the hits of the classes before `small`."""
+    own, psi, rows = work[: BLOCK * _ROW], work[BLOCK * _ROW :], book.rows[level_at(book, first, waves[0])]
+    for group in book.by_size[: book.class_starts[small]]:
+        obligor_transform(book, group, p, first, rows, waves, psi, own)
+        _divide(spectrum, own)
+        for band in range(book.starts[group], book.starts[group + 1]):
+            row = p[book.cell[band]]
+            _dots(row, own, psi)
+            _dots(row, own[BLOCK * LANES :], psi[BLOCK:])
+            for payoff in range(len(payoffs)):
+                for f in range(BLOCK):
+                    product = complex(psi[2 * f], psi[2 * f + 1]) * payoffs[payoff, np.uint64(first + f)]
+                    seen[payoff, 2 * f], seen[payoff, 2 * f + 1] = product.real, -product.imag
+            fill_waves(book, rows[band], first, waves)
+            _add_row_hits(book, rows[band], seen, waves[1], hits)
 
 
 @kernel
@@ -95,14 +132,13 @@ def add_large(
     `payoffs` are weights ``[payoffs, frequencies]`` whose sum with a law's transform has E f as its real part.
     """
     (dampings, smalls), waves, fatal = blocks, waves_for(book, frequencies), np.inf
-    spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 2 * BLOCK)
-    own, psi, seen = work[: BLOCK * _ROW], work[BLOCK * _ROW :], np.empty((len(payoffs), 2 * BLOCK))
+    spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 4 * BLOCK)
+    seen = np.empty((len(payoffs), 2 * BLOCK))
     for index in range(len(smalls)):
         if dampings[index] >= fatal:
             continue
         first, small = index * BLOCK, smalls[index]
         block_spectrum(book, p, series, small, first, waves, work, spectrum)
-        rows = book.rows[level_at(book, first, frequencies)]
         if fatal == np.inf and is_dead(spectrum, scales):
             fatal = dampings[index]
         for row in range(2 * BLOCK):
@@ -111,21 +147,10 @@ def add_large(
                 part[lane] *= weights[lane]
         if small < len(series) - 1:
             _add_derivatives(spectrum, payoffs, first, len(frequencies.roots), derivatives[small, : len(payoffs)])
-        for group in book.by_size[: book.class_starts[small]]:
-            obligor_transform(book, group, p, first, rows, waves, psi, own)
-            _divide(spectrum, own)
-            for band in range(book.starts[group], book.starts[group + 1]):
-                row = p[book.cell[band]]
-                for f in range(BLOCK):
-                    others = complex(_dot(row, own[f * _ROW :]), _dot(row, own[f * _ROW + LANES :]))
-                    for payoff in range(len(payoffs)):
-                        product = others * payoffs[payoff, first + f]
-                        seen[payoff, 2 * f], seen[payoff, 2 * f + 1] = product.real, -product.imag
-                fill_waves(book, rows[band], first, waves)
-                _add_row_hits(book, rows[band], seen, waves[1], hits)
+        _add_obligors_hits(book, p, spectrum, small, first, waves, payoffs, work, seen, hits)
 
 
-@kernel
+@inner_kernel
 def _leave_out(a: Array, d: Array, out: Array) -> None:
     """The derivatives `d` of E f, with an obligor taken out: they are divided by its series 1 + Σ aₘzᵐ."""
     for i in range(LANES):
@@ -141,7 +166,7 @@ def _leave_out(a: Array, d: Array, out: Array) -> None:
             out[m * LANES + i] = found[m]
 
 
-@summing_kernel
+@inner_kernel
 def _add_dots(row: Array, rows: Array, out: Array) -> None:
     s0 = s1 = s2 = s3 = s4 = s5 = 0.0
     for i in range(LANES):

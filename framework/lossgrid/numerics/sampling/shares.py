@@ -1,5 +1,6 @@
 """Each loan's part in some payoffs f of the total L, which is E[its own loss × f(L)], summed over points."""
 
+import itertools
 import math
 from typing import Any
 
@@ -95,9 +96,9 @@ class TransformShares:
                 distances = book.anchor + batch.means - self.payoffs.mean
                 derivatives[0, -2, :2] = np.array([batch.weights * distances, batch.weights]) / self.payoffs.deviation
                 derivatives[0, -1, 0] = batch.weights
-                # A class is small wherever a larger one is.
-                seen = np.cumsum(derivatives, axis=0).reshape(len(book.sizes), count, -1)
-                kernels.add_small(layout, batch.p, seen, by_band, by_pool)
+                for larger, own in itertools.pairwise(derivatives):  # A class is small wherever a larger one is.
+                    own += larger
+                kernels.add_small(layout, batch.p, derivatives.reshape(len(book.sizes), count, -1), by_band, by_pool)
                 mass += batch.weights.sum()
         kernels.add_small_hits(layout, by_band, by_pool, hits)
         return mass, (self.loan_parts @ book.levels.interpolated(hits)).T

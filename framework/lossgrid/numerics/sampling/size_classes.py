@@ -21,6 +21,7 @@ from lossgrid.portfolio.rows import distinct_rows
 _CLASS_RATIO = 2**0.5
 _SMALLEST_POOL = 3
 _NARROW = 12
+_KEPT_NUMBERS = 2**22
 #: The values of θ, for each step, that Chernoff's bound E exp(θ × total) is tried at.
 TILTS = 0.5 ** np.arange(-3.0, 26)
 
@@ -41,6 +42,7 @@ class SortedLosses:
     #: The expected number of losses of each distinct size, for a probability of 1 in a cell: ``[sizes, cells]``.
     intensities: Any
     distinct_steps: Array
+    _cell_growths: dict[tuple[int, int], Array] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def of(cls, bands: BandedLosses) -> "SortedLosses":
@@ -107,6 +109,15 @@ class SortedLosses:
     def growths(self) -> Array:
         """exp(±θ × size) − 1, as ``[signs, tilts, sizes]``."""
         return np.expm1(np.minimum(np.outer([1, -1], TILTS)[:, :, None] * self.distinct_steps, 200))
+
+    def cell_growths(self, up: int, down: int) -> Array:
+        """For a probability of 1 in each cell: the mean total, and its growths at these two tilts, ``[cells, 3]``."""
+        if (found := self._cell_growths.get((up, down))) is None:
+            columns = np.column_stack([self.distinct_steps, self.growths[0, up], self.growths[1, down]])
+            found = np.ascontiguousarray(self.intensities.T @ columns)
+            if (len(self._cell_growths) + 1) * found.size <= _KEPT_NUMBERS:
+                self._cell_growths[up, down] = found
+        return found
 
 
 def _distinct(steps: Array) -> tuple[Array, Array]:

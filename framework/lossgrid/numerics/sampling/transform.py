@@ -53,12 +53,10 @@ class Batch:
         from lossgrid.numerics.sampling import transform_kernels as kernels
 
         largest, variances = kernels.survey(p)
-        digits, steps = np.log(scales), book.distinct_steps
+        digits = np.log(scales)
         bounds = (np.einsum("dts,s->dt", book.growths, book.intensities @ largest) + digits.max()) / TILTS
-        growths = [(TILTS[best], table[best]) for best, table in zip(bounds.argmin(axis=1), book.growths, strict=True)]
-        (up, rising), (down, falling) = growths
-        columns = book.intensities.T @ np.column_stack([steps, rising, falling])
-        means, above, below = kernels.weigh_cells(np.ascontiguousarray(columns), p)
+        best = bounds.argmin(axis=1)
+        (up, down), (means, above, below) = TILTS[best], kernels.weigh_cells(book.cell_growths(*best), p)
         high = math.ceil(min(((above + digits) / up).max(), book.highest))
         low = math.floor(max((-(below + digits) / down).min(), book.lowest))
         window = {"low": low, "high": high, "variances": variances}
@@ -73,7 +71,9 @@ class Batch:
 
         book, count = self.book, frequency_count(period, blur)
         firsts = np.arange(0, count, BLOCK)
-        uncertain = np.bincount(book.distinct_steps % period, book.intensities @ self.variances, period)
+        mesh = 1 << max((period // (16 * count)).bit_length() - 1, 0)  # Low frequencies need no fine grid.
+        places = (book.distinct_steps + mesh // 2) % period // mesh
+        uncertain = np.bincount(places, book.intensities @ self.variances, period // mesh)
         dampings = uncertain.sum() - np.maximum.reduceat(np.fft.rfft(uncertain).real[:count], firsts)
         return dampings, np.searchsorted(-book.sizes, -_SMALL * period / (2 * np.pi * (firsts + BLOCK - 1)))
 
@@ -139,7 +139,7 @@ def batches(book: SortedLosses, points: Points, negligible: float, typical: floa
     real, points = places < len(points), points.take(np.minimum(places, len(points) - 1))
     p, likelihood = book.bands.at(nodes_at(points.scores))
     weights = points.weights * likelihood * real
-    scales = np.clip(weights / typical / negligible, 1e6, 1e16)
+    scales = np.clip(weights / typical / negligible, 1e5, 1e16)
     for start in range(0, len(places), LANES):
         own = slice(start, start + LANES)
         yield Batch.of(

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from lossgrid.core.arrays import Array
-from lossgrid.core.compiled import kernel, summing_kernel
+from lossgrid.core.compiled import inner_kernel, kernel, summing_kernel
 from lossgrid.numerics.sampling.layout import LEVEL_RATIO, Frequencies, Layout
 
 LANES = 64
@@ -55,7 +55,7 @@ def spread(
                     values[entry, column] += total
 
 
-@kernel
+@inner_kernel
 def powers_of(moments: Array, order: int, out: Array) -> None:
     """``out[r, m]`` is the coefficient of z^(m + 1) in ψ^(r + 1), where ψ = E exp(z × steps) − 1."""
     for m in range(order):
@@ -119,7 +119,7 @@ def weigh_cells(weights: Array, p: Array) -> Array:
     return out.reshape(3, LANES)
 
 
-@kernel
+@inner_kernel
 def mixed_moments(book: Layout, group: int, p: Array, out: Array) -> None:
     """One obligor's E[steps^m] / m! at each point, as ``[m - 1, LANES]`` laid flat."""
     for index in range(ORDER * LANES):
@@ -133,7 +133,7 @@ def mixed_moments(book: Layout, group: int, p: Array, out: Array) -> None:
                 out[m * LANES + lane] += value * moments[m]
 
 
-@kernel
+@inner_kernel
 def _add_logarithm(a: Array, count: float, out: Array) -> None:
     """Add the series of count × log(1 + Σ aₘzᵐ). Here dₘ is m times its coefficient of zᵐ."""
     for i in range(LANES):
@@ -183,7 +183,7 @@ def cumulant_series(book: Layout, series: Array, p: Array) -> Array:
     return out
 
 
-@kernel
+@inner_kernel
 def _start_spectrum(series: Array, first: int, period: int, out: Array) -> None:
     """The transform of the small obligors."""
     for f in range(BLOCK):
@@ -206,7 +206,7 @@ def waves_for(book: Layout, frequencies: Frequencies) -> Waves:
     return frequencies, np.empty((len(book.steps), 2 * BLOCK)), np.full(len(book.steps), -1)
 
 
-@kernel
+@inner_kernel
 def level_at(book: Layout, first: int, frequencies: Frequencies) -> int:
     level, stride, period = 0, LEVEL_RATIO, len(frequencies.roots)
     while level + 1 < len(book.rows) and stride * 2 * math.pi * (first + BLOCK - 1) / period <= frequencies.coarse:
@@ -214,7 +214,7 @@ def level_at(book: Layout, first: int, frequencies: Frequencies) -> int:
     return level
 
 
-@kernel
+@inner_kernel
 def fill_waves(book: Layout, row: int, first: int, waves: Waves) -> None:
     """Bring the table up to date for the steps of one row of entries."""
     roots, table, filled = waves[0].roots, waves[1], waves[2]
@@ -230,7 +230,7 @@ def fill_waves(book: Layout, row: int, first: int, waves: Waves) -> None:
                 turn -= period if turn >= period else 0
 
 
-@kernel
+@inner_kernel
 def _band_transform(book: Layout, band: int, row: int, first: int, waves: Waves, out: Array) -> None:
     """ψ of a band, from this row of entries, at a block's frequencies: real and imaginary parts in turn."""
     known, table, block = waves[0], waves[1], first // BLOCK
@@ -255,26 +255,44 @@ def _band_transform(book: Layout, band: int, row: int, first: int, waves: Waves,
         known.is_kept[block, wide] = True
 
 
-@kernel
+@inner_kernel
+def _add_two_bands(one: Array, two: Array, psi: Array, out: Array) -> None:
+    for f in range(BLOCK):
+        a, b, c, d, part = psi[2 * f], psi[2 * f + 1], psi[2 * (BLOCK + f)], psi[2 * (BLOCK + f) + 1], out[f * _ROW :]
+        for lane in range(LANES):
+            x, y = one[lane], two[lane]
+            part[lane] += x * a + y * c
+            part[LANES + lane] += x * b + y * d
+
+
+@inner_kernel
+def _start_obligor(row: Array, psi: Array, out: Array) -> None:
+    for f in range(BLOCK):
+        real, imaginary, part = psi[2 * f], psi[2 * f + 1], out[f * _ROW :]
+        for lane in range(LANES):
+            value = row[lane]
+            part[lane], part[LANES + lane] = 1 + value * real, value * imaginary
+
+
+@inner_kernel
 def obligor_transform(
     book: Layout, group: int, p: Array, first: int, rows: Array, waves: Waves, psi: Array, out: Array
 ) -> None:
-    """1 + Σ probability × ψ over one obligor's bands."""
-    for f in range(BLOCK):
-        for lane in range(LANES):
-            out[f * _ROW + lane], out[f * _ROW + LANES + lane] = 1.0, 0.0
-    for band in range(book.starts[group], book.starts[group + 1]):
+    """1 + Σ probability × ψ over one obligor's bands. Two at a time halve the stores, which set the pace."""
+    start, end = book.starts[group], book.starts[group + 1]
+    if (end - start) % 2:
+        _band_transform(book, start, rows[start], first, waves, psi)
+    else:
+        for index in range(2 * BLOCK):
+            psi[index] = 0
+    _start_obligor(p[book.cell[start]], psi, out)
+    for band in range(start + (end - start) % 2, end, 2):
         _band_transform(book, band, rows[band], first, waves, psi)
-        row = p[book.cell[band]]
-        for f in range(BLOCK):
-            real, imaginary, part = psi[2 * f], psi[2 * f + 1], out[f * _ROW :]
-            for lane in range(LANES):
-                value = row[lane]
-                part[lane] += value * real
-                part[LANES + lane] += value * imaginary
+        _band_transform(book, band + 1, rows[band + 1], first, waves, psi[2 * BLOCK :])
+        _add_two_bands(p[book.cell[band]], p[book.cell[band + 1]], psi, out)
 
 
-@kernel
+@inner_kernel
 def _multiply(out: Array, other: Array) -> None:
     for f in range(BLOCK):
         part, factor = out[f * _ROW :], other[f * _ROW :]
@@ -283,7 +301,7 @@ def _multiply(out: Array, other: Array) -> None:
             part[lane], part[LANES + lane] = a * c - b * d, a * d + b * c
 
 
-@kernel
+@inner_kernel
 def _square(out: Array) -> None:
     for f in range(BLOCK):
         part = out[f * _ROW :]
@@ -294,7 +312,7 @@ def _square(out: Array) -> None:
             part[lane], part[LANES + lane] = (a * a - b * b) * alive, 2 * a * b * alive
 
 
-@kernel
+@inner_kernel
 def block_spectrum(
     book: Layout, p: Array, series: Array, small: int, first: int, waves: Waves, work: Array, out: Array
 ) -> None:
@@ -326,7 +344,7 @@ def block_spectrum(
                 _square(own)
 
 
-@summing_kernel
+@inner_kernel
 def is_dead(spectrum: Array, scales: Array) -> bool:
     """Whether a block is negligible: at each point, its size times that point's scale is below 1."""
     total = 0.0
@@ -355,7 +373,7 @@ def add_up(
     `blocks` gives each block's damping and its first small class.
     """
     (dampings, smalls), waves, fatal, first = blocks, waves_for(book, frequencies), np.inf, 0
-    spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 2 * BLOCK)
+    spectrum, work = np.empty(BLOCK * _ROW), np.empty(BLOCK * _ROW + 4 * BLOCK)
     for index in range(len(smalls)):
         if dampings[index] >= fatal:
             continue
