@@ -131,6 +131,14 @@ class Engine(Terms):
         """The engine to hand this batch to: for `add_up`, or if `leaving_out`, for `leave_one_out`."""
         return self
 
+    def work(self, losses: ConditionalLosses) -> float:
+        """Roughly the nanoseconds that `add_up` takes for each of these nodes, by a count and never by the clock.
+
+        It decides whether two or three factors are integrated or sampled. By default it is a recursion's.
+        """
+        atoms = np.diff(losses.starts)[losses.law]
+        return 0.05 * float(losses.counts @ (atoms + 1)) * losses.size
+
     def simulated_paths(self) -> int | None:
         """A number of paths, to have default times simulated rather than the factors integrated."""
         return None

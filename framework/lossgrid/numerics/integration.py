@@ -29,8 +29,6 @@ _LEAST_WORK, _MOST_WORK = 1.5e9, 5e9
 _WORK_OF_A_PART = 1500
 # An expected tranche loss may be off by this many times the relative aim at Sobol points.
 _LAYER_SLACK = 10
-# Nested rules are far better than that, even at this fraction of the aim, where they take this fraction of the work.
-_LOOSE_TOLERANCE, _LOOSE_COST = 0.1, 0.25
 _FEWEST_POINTS, _MOST_POINTS = 2**12, 2**18
 _WORTH_SENDING = 2e5
 # Per-name figures are derivatives, which are rougher than prices and are not needed to as many digits.
@@ -79,11 +77,6 @@ def _average(
         if not points[index] if points else suits_nested_rules(request, assembly, integrand):
             integrals = _by_nested_rules(request, assembly, integrand, tolerance)
             met &= bool((integrals.errors <= tolerance * integrals.values[:, MASS]).all())
-        elif not points and (loose := _loose_tolerance(request, assembly, integrand)):
-            assembly = attrs.evolve(assembler, tolerance=loose).assemble()
-            integrand, relaxed = integrand_of(assembly.total), True
-            integrals = _by_nested_rules(request, assembly, integrand, loose)
-            met &= bool((integrals.errors <= 2 * loose * integrals.values[:, MASS]).all())
         else:
             relaxed = bool(request.engine.relative_aim)
             if (
@@ -105,15 +98,6 @@ def _average(
     estimate = mixed(parts, request.evidence is not None, known)
     # The relative aim is for losses. A likelihood alone, of size 0, still answers to the tolerance.
     return attrs.evolve(estimate, aim_met=met and relaxed and integrand.size > 0), scales
-
-
-def _loose_tolerance(request: Request, assembly: Assembly, integrand: Law | ByName) -> float | None:
-    """A tolerance within the relative aim at which nested rules are quick for expected payoffs, if there is one."""
-    engine = request.engine
-    if engine.has_own_tolerance or engine.max_nodes or not isinstance(integrand, Law) or integrand.cumulative:
-        return None
-    loose = _LOOSE_TOLERANCE * (engine.relative_aim or 0)
-    return loose if loose > 5e-5 and suits_nested_rules(request, assembly, integrand, _LOOSE_COST) else None
 
 
 def _in_book_order(integrals: Integrals, integrand: ByName, groups: int) -> tuple[Integrals, Array]:

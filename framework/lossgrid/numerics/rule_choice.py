@@ -12,21 +12,22 @@ import numpy as np
 from scipy import special
 
 from lossgrid.core import limits
-from lossgrid.core.arrays import Array
+from lossgrid.interfaces.engine import ConditionalLosses, Engine
 from lossgrid.numerics.conditional import nesting
 from lossgrid.numerics.conditional.assembly import Assembler, Assembly, branches, layout
 from lossgrid.numerics.conditional.integrands import ByName, Law
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.conditional.totals import Total
-from lossgrid.numerics.quadrature.integrand import Nodes, Sums
+from lossgrid.numerics.quadrature.integrand import Nodes
 
 # What nested rules may take if a tolerance was set, and if none was. The second is about five seconds.
 _MOST_WORK, _QUICK_WORK = 4e10, 8e9
 _ALWAYS_AFFORDABLE = 2**12
 # Nested rules have been seen to take from the first to the second of these times the work that their size suggests.
-_FEWEST, _MOST = 0.4, 40
+_FEWEST, _MOST = 0.4, 100
 _NODES_OF_A_BLOCK, _OUTER_NODES = 150, 80
-_LONG_LAW = 5000
+# Beside the engine's work: that of a node, of a group's probability there, and of an atom's if it varies.
+_NODE, _GROUP, _ATOM = 100, 10, 3
 _TRIED_SCORES = (-2.0, 0.25)
 _measured: weakref.WeakKeyDictionary[Request, dict[Any, float]] = weakref.WeakKeyDictionary()
 
@@ -92,38 +93,38 @@ class _Exhausted(Exception):
 
 
 @attrs.define(eq=False)
-class _Metered:
-    """An integrand that gives up after some number of nodes."""
+class _Meter:
+    """Stands in for an engine, counts its work, and gives up when that is over a limit."""
 
-    integrand: Law
-    left: float
+    engine: Engine
+    limit: float
+    work: float = 0.0
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self.integrand, name)
+        return getattr(self.engine, name)
 
-    def sums(self, nodes: Nodes, weights: Array, rows: Array) -> Sums:
-        found = self.integrand.sums(nodes, weights, rows)
-        self.left -= found.nodes
-        if self.left < 0:
+    def choose(self, losses: ConditionalLosses) -> Engine:
+        atoms = len(losses.steps) if losses.probabilities.shape[1] > 1 else 0
+        self.work += losses.q.shape[1] * (_NODE + _GROUP * len(losses.q) + _ATOM * atoms + self.engine.work(losses))
+        if self.work > self.limit:
             raise _Exhausted
-        return found
+        return self.engine.choose(losses)
 
 
 def _work_by_trial(request: Request, assembly: Assembly, size: int, budget: float) -> float:
     """The work of nested rules, by a trial at two values of the outermost factor; infinite if over the budget."""
-    dates, total = request.times.shape[1], assembly.total
-    each = node_work(total, size) / (len(total.cohorts) if assembly.blocked else 1)
-    # A group of many names takes an engine several times as long as one name does.
-    each *= float(np.concatenate([np.clip(cohort.steps.counts / 12, 1, 6) for cohort in total.cohorts]).mean())
-    if assembly.blocked and size > _LONG_LAW:
-        each *= 0.45  # A block's law is mostly far narrower than `node_work` allows for.
-    each *= _OUTER_NODES / len(_TRIED_SCORES) * (dates + 1) / 2
-    metered: Any = _Metered(Law(total, size), budget / each)
+    dates, tolerance = request.times.shape[1], request.engine.tolerance
+    # A larger pool has a sharper law, which the outer rule has to refine for.
+    outer_nodes = _OUTER_NODES * min(1 + math.sqrt(assembly.total.names) / 5, 10)
+    repeats = outer_nodes / len(_TRIED_SCORES) * (dates + 1) / 2
+    meter: Any = _Meter(request.engine, budget / repeats)
+    structure = assembly.total.cohorts[0].structure
+    assembler = Assembler(
+        request=request, structure=structure, tolerance=tolerance, most_nodes=nesting.MOST_NODES, engine=meter
+    )
+    metered = Law(assembler.assemble().total, size)
     plan = nesting.NestedRule(
-        factors=assembly.factors - 1,
-        blocked=assembly.blocked,
-        tolerance=request.engine.tolerance / 2,
-        most_nodes=nesting.MOST_NODES,
+        factors=assembly.factors - 1, blocked=assembly.blocked, tolerance=tolerance / 2, most_nodes=nesting.MOST_NODES
     )
     try:
         for score in _TRIED_SCORES:
@@ -134,4 +135,4 @@ def _work_by_trial(request: Request, assembly: Assembly, size: int, budget: floa
                 metered.sums(outer, np.ones((1, 1, 1)), np.zeros(1, int))
     except _Exhausted:
         return math.inf
-    return budget - metered.left * each
+    return meter.work * repeats

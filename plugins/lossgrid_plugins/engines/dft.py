@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine
+from lossgrid_plugins.engines._costs import Costs
 from lossgrid_plugins.engines._layout import LANES, TAIL, arrays, filled, largest_steps, scratch, tiles, widened
 
 # Vectors of nodes that share a period and a set of frequencies.
@@ -33,6 +34,9 @@ class DFT(Engine):
                 wrapped = np.fft.irfft(run.by_node(run.transform(bundling=True)), run.period)
                 kernels.unwrap(wrapped, lows[run.nodes], highs[run.nodes], out[run.nodes])
         return ConditionalLaws(lows[:nodes], out[:nodes].T)
+
+    def work(self, losses: ConditionalLosses) -> float:
+        return Costs.of(losses).dft
 
     def leave_one_out(self, losses: ConditionalLosses, payoffs: Array, marks: Array, relative: bool) -> Array:
         from lossgrid_plugins.engines import _dft_kernels as kernels

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, ConditionalLaws, ConditionalLosses, Engine, LossgridError
+from lossgrid_plugins.engines._costs import Costs
 from lossgrid_plugins.engines._layout import BINOMIAL_NAMES, arrays, filled, largest_steps, scratch, tiles, widened
 
 # The most mass that trimming may drop at a node.
@@ -22,6 +23,9 @@ class Recursion(Engine):
         out = np.zeros((losses.size, losses.q.shape[1]))
         low, high = kernels.add_up(*arrays(losses), tiles(losses.q.shape[1]), *_workspace(losses), out)
         return ConditionalLaws(np.full(nodes, low), out[low : high + 1, :nodes])
+
+    def work(self, losses: ConditionalLosses) -> float:
+        return Costs.of(losses).recursion
 
     def leave_one_out(self, losses: ConditionalLosses, payoffs: Array, marks: Array, relative: bool) -> Array:
         from lossgrid_plugins.engines import _adjoint_kernels as kernels

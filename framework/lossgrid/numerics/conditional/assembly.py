@@ -8,6 +8,7 @@ import numpy as np
 from lossgrid.core import limits
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside
+from lossgrid.interfaces.engine import Engine
 from lossgrid.interfaces.names import Names
 from lossgrid.interfaces.structure import FactorStructure
 from lossgrid.numerics.conditional.compound import Slice, Sum
@@ -57,6 +58,8 @@ class Assembler:
     most_nodes: int
     #: Whether a basket's payouts are wanted beside its count of defaults.
     paying: bool = False
+    #: One to use in place of the request's.
+    engine: Engine | None = None
 
     def assemble(self, flat: bool = False) -> Assembly:
         """With `flat`, blocks' own factors join the shared ones rather than being averaged out."""
@@ -126,7 +129,8 @@ class Assembler:
     def _leaf(self, rows: Array | None, pool: int, picks: tuple[int, ...] | None = None) -> Total:
         request = self.request
         payout = request.grouped.part("loss", rows)[2] if self.paying else None
-        return Leaf(request.cohort(self.structure, rows, idle=pool < 0, picks=picks, payout=payout), request.engine)
+        cohort = request.cohort(self.structure, rows, idle=pool < 0, picks=picks, payout=payout)
+        return Leaf(cohort, self.engine or request.engine)
 
     def _pooled(self, parts: list[tuple[int, Total]]) -> Total:
         """The sum of the parts, with those of each pool first added up and cut to its tranches."""

@@ -20,8 +20,10 @@ from lossgrid.numerics.sampling.transform import TransformLaws, blur_filter
 FIRST_POINTS = 64
 # With fewer defaults than this to expect, a point's law is jagged, and its transform needs many frequencies.
 _FEW_DEFAULTS = 120
-# One point in this many has its jagged law computed in full, and at least this many in each replicate.
-_FULL_EVERY, _FEWEST_IN_FULL = 32, 16
+# One point in this many has its jagged law computed in full.
+_FULL_EVERY = 32
+# So have at least this many in each replicate. The body of the law rests on few, heavy points, so it needs more.
+_FEWEST_IN_FULL, _HEAVY = {"light": 16, "heavy": 64}, 0.5
 # Points are sorted in runs of at least this many, so that each batch of them has like laws.
 _RUN = 1024
 # With more bands than this, each is unlikely where few default, and the Poisson law's detail is the true one's.
@@ -43,7 +45,7 @@ class Sampler:
     blur: float
     #: Points so far in each replicate.
     used: int = 0
-    _used_in_full: int = 0
+    _used_in_full: dict[str, int] = attrs.field(factory=dict)
     _sums: dict[str, Array] = attrs.field(factory=dict)
     _engines: frozenset[str] = frozenset()
 
@@ -66,12 +68,18 @@ class Sampler:
             self._add("smooth", self._full, points.take(~jagged))
             if self._blurred:
                 self._add("blurred", self._blurred, points.take(jagged))
-        self.used, in_full = count, max(_FEWEST_IN_FULL, count // _FULL_EVERY)
-        if self._blurred and in_full > self._used_in_full:
-            many = len(self._blurred.book.layout.cell) > _MANY_BANDS or self._blurred.book.has_wide_laws
-            for points, jagged in self._points(self._used_in_full, in_full):
-                self._add("jagged", attrs.evolve(self._blurred, blur=0.0, poisson=many), points.take(jagged))
-            self._used_in_full = in_full
+        self.used = count
+        for kind, fewest in _FEWEST_IN_FULL.items() if self._blurred else ():
+            self._add_in_full(kind, max(min(fewest, count), count // _FULL_EVERY))
+
+    def _add_in_full(self, kind: str, count: int) -> None:
+        assert self._blurred is not None
+        book = self._blurred.book
+        laws = attrs.evolve(self._blurred, blur=0.0, poisson=len(book.layout.cell) > _MANY_BANDS or book.has_wide_laws)
+        for points, jagged in self._points(self._used_in_full.get(kind, 0), count):
+            heavy = points.weights > _HEAVY
+            self._add(kind, laws, points.take(jagged & (heavy if kind == "heavy" else ~heavy)))
+        self._used_in_full[kind] = count
 
     @property
     def reach(self) -> int:
@@ -85,7 +93,8 @@ class Sampler:
         replicates = self._sums_of("smooth", size) / self.used
         if self._blurred and "blurred" in self._sums:
             blurred = self._sums["blurred"] / self.used
-            jagged = self._sums_of("jagged", size)[:, HEAD : HEAD + self._full.size] / self._used_in_full
+            both = (self._sums_of(kind, size) / used for kind, used in self._used_in_full.items())
+            jagged = np.add(*both)[:, HEAD : HEAD + self._full.size]
             replicates[:, :HEAD] += blurred[:, :HEAD]
             replicates[:, HEAD : HEAD + self._full.size] += _sharpened(blurred[:, HEAD:], jagged, self._blurred)
         points = self.used * REPLICATES
