@@ -21,6 +21,8 @@ from lossgrid.portfolio.rows import distinct_rows
 _CLASS_RATIO = 2**0.5
 _SMALLEST_POOL = 3
 _NARROW = 12
+# So many bands cost about what the Poisson law of the rest does. This many entries of a law cost as much as a band.
+_BANDS_APART, _ENTRIES_TO_A_BAND = 150, 40
 _KEPT_NUMBERS = 2**22
 #: The values of θ, for each step, that Chernoff's bound E exp(θ × total) is tried at.
 TILTS = 0.5 ** np.arange(-3.0, 26)
@@ -104,6 +106,19 @@ class SortedLosses:
     def has_wide_laws(self) -> bool:
         """Whether adding up each law's entries would be most of the work."""
         return bool(self.bands.laws.nnz > max(4 * _NARROW * len(self.wide), 20_000))
+
+    @functools.cached_property
+    def largest_apart(self) -> tuple[int, Any]:
+        """How many classes hold the hundred or so largest obligors, and the `intensities` of all the others."""
+        layout, laws = self.layout, self.bands.laws
+        entries = np.diff(laws.indptr[layout.starts])
+        work = np.r_[0, np.cumsum((np.diff(layout.starts) + entries / _ENTRIES_TO_A_BAND)[layout.by_size])]
+        classes = int(np.searchsorted(work[layout.class_starts], _BANDS_APART, side="right")) - 1
+        counts = layout.counts.copy()
+        counts[layout.by_size[: layout.class_starts[classes]]] = 0
+        steps = laws.indices - np.repeat(self.bands.anchors, entries)
+        places = np.searchsorted(self.distinct_steps, steps), np.repeat(layout.cell, np.diff(laws.indptr))
+        return classes, sparse.csr_array((laws.data * np.repeat(counts, entries), places), self.intensities.shape)
 
     @functools.cached_property
     def growths(self) -> Array:

@@ -26,6 +26,8 @@ _KEPT_PERIODS, _KEPT_NUMBERS = 3, 2**23
 _kept: weakref.WeakKeyDictionary[SortedLosses, dict[int, dict[tuple[int, float], Frequencies]]] = (
     weakref.WeakKeyDictionary()
 )
+# Up to this period, a whole transform for each point of a batch fits in memory.
+_LONGEST_APART = 2**19
 _ENGINES = frozenset(["dft"])
 
 
@@ -156,7 +158,7 @@ class TransformLaws:
     typical: float = 1.0
     #: The deviation, in steps, of normal noise that is added to the total. It spares the high frequencies.
     blur: float = 0.0
-    #: Whether to let each obligor default a Poisson number of times. That is near enough for a law's fine detail.
+    #: Whether to let all but the largest obligors default a Poisson number of times, which serves for fine detail.
     poisson: bool = False
 
     @property
@@ -214,28 +216,34 @@ class TransformLaws:
         """The weighted sums of the points' transforms, ``[frequencies, slots]``, as far as they reach."""
         from lossgrid.numerics.sampling import transform_kernels as kernels
 
-        layout, filters = self.book.layout, blur_filter(period, self.blur)
-        spectra, blocks = np.zeros((len(filters), slots.max() + 1), complex), batch.blocks(period, self.blur)
-        series = kernels.cumulant_series(layout, self.book.series, batch.p)
+        series = kernels.cumulant_series(self.book.layout, self.book.series, batch.p)
+        return self._added_up(batch, period, slots, series, batch.blocks(period, self.blur))
+
+    def _added_up(self, batch: Batch, period: int, slots: Array, series: Array, blocks: tuple[Array, Array]) -> Array:
+        from lossgrid.numerics.sampling import transform_kernels as kernels
+
+        filters, known = blur_filter(period, self.blur), frequencies_for(self.book, period, _COARSE)
+        spectra = np.zeros((len(filters), slots.max() + 1), complex)
         weighting = batch.scales, batch.weights, slots
-        return spectra[
-            : kernels.add_up(
-                layout,
-                batch.p,
-                series,
-                blocks,
-                frequencies_for(self.book, period, _COARSE),
-                filters,
-                *weighting,
-                spectra,
-            )
-        ]
+        reached = kernels.add_up(self.book.layout, batch.p, series, blocks, known, filters, *weighting, spectra)
+        return spectra[:reached]
 
     def _poisson_spectra(self, batch: Batch, period: int, slots: Array) -> Array:
-        spectra, places = np.zeros((slots.max() + 1, period // 2 + 1), complex), self.book.distinct_steps % period
-        for counts, weight, slot in zip((self.book.intensities @ batch.p).T, batch.weights, slots, strict=True):
-            if weight:
-                spectra[slot] += weight * np.exp(np.fft.rfft(np.bincount(places, counts, period)) - counts.sum())
+        """The largest obligors are exact even here, since a second default of one would show."""
+        from lossgrid.numerics.sampling.transform_kernels import BLOCK, LANES
+
+        book, count = self.book, period // 2 + 1
+        classes, intensities = book.largest_apart if period <= _LONGEST_APART else (0, book.intensities)
+        largest = np.broadcast_to(batch.weights, (count, LANES))
+        if classes:
+            blocks = np.zeros(-(-count // BLOCK)), np.full(-(-count // BLOCK), classes)
+            endless = attrs.evolve(batch, scales=np.full(LANES, np.inf))
+            largest = self._added_up(endless, period, np.arange(LANES), np.zeros((classes + 1, 1)), blocks)
+        spectra, places = np.zeros((slots.max() + 1, count), complex), book.distinct_steps % period
+        by_point = (intensities @ batch.p).T
+        for lane in np.flatnonzero(batch.weights):
+            others = np.fft.rfft(np.bincount(places, by_point[lane], period)) - by_point[lane].sum()
+            spectra[slots[lane]] += largest[:, lane] * np.exp(others)
         return spectra.T
 
 
