@@ -8,17 +8,22 @@ import functools
 import hashlib
 import logging
 import pickle
+import re
 import sys
-import uuid
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching, serialize
+from llvmlite.binding import address_of_symbol
+from numba.core import caching, entrypoints, serialize
+from numba.core.runtime import rtsys
 
+from lossgrid.core.disk import replace_file
 from lossgrid.core.kernel_digest import closure_of, digest_of
 
 _CHECKSUM_BYTES = 32
+# The functions and variables that a module of LLVM code expects to find in the process.
+_OUTSIDE_SYMBOL = re.compile(r'^(?:declare [^@]*|(?=\S+ = external ))@"?(?!"|llvm\.)([^"( ]+)', re.MULTILINE)
 
 
 class KernelCache(caching.NullCache):
@@ -40,14 +45,19 @@ class KernelCache(caching.NullCache):
         return self._format and self._format.locator.get_cache_path()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
         if self._format is None:
             return None
+        entrypoints.init_all()  # Installed extensions of numba count in the checksum.
         with suppress(Exception):  # Whatever is wrong with the file, compiling mends it.
             content = self._file(sig, target_context.codegen()).read_bytes()
             checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if checksum == self._checksum(sig, payload):
-                return self._format.rebuild(target_context, pickle.loads(payload))
+                symbols, stored = pickle.loads(payload)
+                rtsys.initialize(target_context)
+                # Setting up the whole compiler is slow, and few kernels need a symbol that only it provides.
+                if not all(map(address_of_symbol, symbols)):
+                    target_context.refresh()
+                return self._format.rebuild(target_context, stored)
         return None
 
     def save_overload(self, sig: Any, compiled: Any) -> None:
@@ -55,20 +65,16 @@ class KernelCache(caching.NullCache):
         if self._format is None or " at 0x" in repr(sig) or not self._format.check_cachable(compiled):
             return
         try:
-            payload = serialize.dumps(self._format.reduce(compiled))
+            symbols = _OUTSIDE_SYMBOL.findall(compiled.library.get_llvm_str())
+            payload = serialize.dumps((symbols, self._format.reduce(compiled)))
             file, checksum = self._file(sig, compiled.codegen), self._checksum(sig, payload)
         except Exception:  # It depends on something that cannot be hashed, so it is compiled for each run.
             return
-        draft = file.with_name(f"{uuid.uuid4().hex[:16]}.draft")
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(checksum + payload)
-            draft.replace(file)
+            replace_file(file, checksum + payload)
         except OSError as error:
             _say_unsaved(error.strerror)
-        finally:
-            with suppress(OSError):
-                draft.unlink()
 
     def _checksum(self, signature: Any, payload: bytes) -> bytes:
         """It fails if the source has changed, and also if a byte of the machine code has, which could crash Python."""

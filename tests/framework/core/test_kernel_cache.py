@@ -130,6 +130,24 @@ def test_a_kernel_is_compiled_again_only_if_it_depends_on_a_change_or_its_file_i
     assert run() == (FIRST | changed, set(changed), "")
 
 
+def test_cached_kernels_set_up_the_compiler_only_if_they_need_its_symbols(tmp_path):
+    (tmp_path / "program.py").write_text(
+        "import sys\nimport numpy as np\nfrom lossgrid import kernel\n"
+        "squares = kernel(lambda x: np.ones(2) * (x[0] ** 2 + x[1] ** 2))\n"
+        "@kernel\ndef hashed(text):\n    return hash(text)\n"
+        "print(squares(np.array([3.0, 4.0])), 'numba.cpython.cmathimpl' in sys.modules)\n"
+        "print(hashed('a' * 9) == hash('a' * 9))\n"
+        "print(len(squares.stats.cache_misses) + len(hashed.stats.cache_misses))\n"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.check_output([sys.executable, "-B", "program.py"], cwd=tmp_path, env=environment, text=True).split()
+        for _ in range(2)
+    )
+    assert first == ["[25.", "25.]", "True", "True", "2"]
+    assert second == ["[25.", "25.]", "False", "True", "0"]
+
+
 def test_a_full_disk_gives_the_results_and_one_message(run, tmp_path):
     pytest.importorskip("resource")
     values, _, said = run("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))")
