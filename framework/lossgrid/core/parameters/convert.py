@@ -17,7 +17,7 @@ import numpy as np
 from lossgrid.core import snapshot
 from lossgrid.core.errors import LossgridError, choose_from, shown, suggestion
 from lossgrid.core.parameters.declaration import Domain, domain_of
-from lossgrid.core.parameters.values import FrozenDict, When, as_date, as_number, as_when
+from lossgrid.core.parameters.values import FrozenDict, When, as_date, as_number, as_when, is_list
 
 
 @attrs.frozen
@@ -33,6 +33,8 @@ class Context:
 
 
 Converter = Callable[[Any, Context], Any]
+#: The origins of the annotations that ask for a list, and for a table.
+LISTS, TABLES = (tuple, list, collections.abc.Sequence), (dict, collections.abc.Mapping)
 _WHEN = frozenset(typing.get_args(When))
 # Symbols from the literature, and the keys that they may stand for.
 _SYMBOLS = {"rho": ("correlation", "loading"), "nu": ("dof",), "df": ("dof", "frame"), "data": ("frame",)}
@@ -98,7 +100,7 @@ def unknown_key(name: object, keys: Sequence[str], home: str = "") -> LossgridEr
 def _is_misplaced_data(value: Any, key: Key) -> bool:
     """Whether a key was given a frame, or an array in place of one value."""
     options = options_of(key.annotation)
-    is_column = _is_list(value) or hasattr(value, "to_list")
+    is_column = is_list(value) or hasattr(value, "to_list")
     return _is_frame(value) or (is_column and all(each in (float, int, str, bool, type(None)) for each in options))
 
 
@@ -161,9 +163,9 @@ def converter(annotation: Any, domain: Domain) -> Converter:
         return _union(options_of(annotation), domain)
     if origin is Literal:
         return lambda value, context: _choice(value, arguments)
-    if origin in (tuple, list, collections.abc.Sequence):
+    if origin in LISTS:
         return _sequence(converter(arguments[0], domain), domain)
-    if origin in (dict, collections.abc.Mapping):
+    if origin in TABLES:
         return _mapping(converter(arguments[0], Domain()), converter(arguments[1], domain))
     if origin is collections.abc.Callable:
         return lambda value, context: _function(value)
@@ -175,22 +177,19 @@ def converter(annotation: Any, domain: Domain) -> Converter:
 
 
 def _under(key: object, convert: Converter, value: Any, context: Context) -> Any:
+    """Like `inside`, but quick enough for each entry of a long list."""
     try:
         return convert(value, context)
     except LossgridError as error:
         raise error.under(key) from None
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
 def _suits(annotation: Any, value: Any) -> bool:
     """Whether a value has the outward shape of one member of a union."""
     origin = typing.get_origin(annotation) or annotation
-    if origin in (tuple, list, collections.abc.Sequence):
-        return _is_list(value)
-    if origin in (dict, collections.abc.Mapping):
+    if origin in LISTS:
+        return is_list(value)
+    if origin in TABLES:
         return isinstance(value, Mapping)
     if origin is collections.abc.Callable:
         return callable(value)
@@ -233,7 +232,7 @@ def _union(options: list[Any], domain: Domain) -> Converter:
 
 def _sequence(item: Converter, domain: Domain) -> Converter:
     def convert(value: Any, context: Context) -> tuple[Any, ...]:
-        if not _is_list(value):
+        if not is_list(value):
             raise LossgridError(f"{shown(value)} is not a list. Put its entries in square brackets.")
         items = tuple(_under(index, item, entry, context) for index, entry in enumerate(value))
         return items if domain.shares is None else _shares(items)

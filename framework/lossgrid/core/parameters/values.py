@@ -8,6 +8,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
+import numpy as np
+
 from lossgrid.core.errors import LossgridError, shown
 
 if TYPE_CHECKING:
@@ -42,6 +44,11 @@ class FrozenDict(dict[Any, Any]):
         raise TypeError("this mapping is read-only; copy it with dict()")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+
+def is_list(value: object) -> bool:
+    """Whether a value from Python stands for a spec's list."""
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def as_number(value: object) -> float:

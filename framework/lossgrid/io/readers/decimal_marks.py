@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from lossgrid.core.arrays import Array
 from lossgrid.io.readers.cells import text_of
@@ -46,15 +46,11 @@ def _joined(cells: Array) -> str:
 
 def _marks_shown(columns: Sequence[str]) -> set[str]:
     lines = (match[0] for text in columns if "." in text or "," in text for match in re.finditer(".+", text))
-    first = _first_mark(lines)
+    first = next(filter(None, map(_mark_of, lines)), None)
     if first is None:
         return set()
     suspects = (match[1] for text in columns for match in _NOT_PLAIN[first].finditer(text))
     return {".", ","} if any(_mark_of(line) not in (first, None) for line in suspects) else {first}
-
-
-def _first_mark(lines: Iterable[str]) -> str | None:
-    return next(filter(None, map(_mark_of, lines)), None)
 
 
 def _mark_of(line: str) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
-from lossgrid.core.parameters.values import FrozenDict, Stated, as_date, as_number
+from lossgrid.core.parameters.values import FrozenDict, Stated, as_date, as_number, is_list
 from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import has_no_value, text_of, texts_of
 from lossgrid.io.readers.column import Column
@@ -40,7 +40,7 @@ def as_filters(given: Mapping[str, Any]) -> Mapping[str, Any]:
         with inside(f"where.{name}"):
             if isinstance(value, Mapping):
                 filters[name] = _as_bounds(value)
-            elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0):
+            elif is_list(value):
                 filters[name] = tuple(map(_target, value))
             else:
                 filters[name] = _target(value)
@@ -56,7 +56,7 @@ def _target(value: Any) -> str | float | datetime.date:
 def _as_bounds(given: Mapping[str, Any]) -> Mapping[str, Any]:
     if not given:
         raise LossgridError("this sets no bound. Write it like { above = 0 } or { below = 2030-01-01 }.")
-    bounds = {}
+    bounds: dict[str, Any] = {}
     for side, value in given.items():
         with inside(side):
             if side not in _COMPARISONS:
@@ -64,7 +64,7 @@ def _as_bounds(given: Mapping[str, Any]) -> Mapping[str, Any]:
             bounds[side] = _bound(value)
     if len({isinstance(bound, datetime.date) for bound in bounds.values()}) > 1:
         raise LossgridError("one bound is a date and the other a number. Give two of a kind.")
-    if len(bounds) == 2 and not operator.lt(bounds["above"], bounds["below"]):
+    if len(bounds) == 2 and not bounds["above"] < bounds["below"]:
         raise LossgridError(f"nothing is above {given['above']} and below {given['below']}. Swap or correct them.")
     # Text stays as it was written, so that "3%" keeps its unit when the spec is saved.
     return FrozenDict({side: _target(value) for side, value in given.items()})

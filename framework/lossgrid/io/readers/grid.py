@@ -41,6 +41,11 @@ class Grid:
     def __len__(self) -> int:
         return len(self.widths)
 
+    @property
+    def usual_mark(self) -> str | None:
+        """The decimal mark if no cell shows one."""
+        return "." if self.separator == "," else None
+
     def row(self, index: int) -> list[Any]:
         return self.cells[self.starts[index] : self.starts[index] + self.widths[index]].tolist()
 

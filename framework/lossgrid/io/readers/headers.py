@@ -13,6 +13,8 @@ _UNIT = r"(?:in )?(%|bps?|basis points|percent|pct)"
 # After a digit, as in "Equity 0-3%", a bare unit belongs to the name.
 _WITH_UNIT = re.compile(rf"(.*?) ?[(\[] ?{_UNIT}(?: p\.?a\.?)? ?[)\]] ?(.*)|(.*[^\d ,]),?(?: |(?=%)){_UNIT}")
 _WITH_CURRENCY = re.compile(rf" ?[(\[](?:in )?(?:{CURRENCY})[)\]]$| (?:in )?(?:{CURRENCY})$", re.IGNORECASE)
+_MULTIPLE = r"[kmt]|mm|mn|mio\.?|bn|'000s?|thousands?|millions?|billions?"
+_MONEY = re.compile(rf"(?:^|[ (\[])(?:({_MULTIPLE}) ?)?({CURRENCY})(?: ?({_MULTIPLE}))?[)\]]*$", re.IGNORECASE)
 _LONGEST = 200
 
 
@@ -30,6 +32,18 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
         return _WITH_CURRENCY.sub("", text), None
     name = f"{match[1]} {match[3]}".strip() if match[2] else match[4]
     return name, "bp" if (match[2] or match[5]).startswith("b") else "%"
+
+
+def money_unit(header: str) -> str | None:
+    """The currency that a header ends with, and any multiple of it: "eur m" for "Notional (MEUR)"."""
+    match = _MONEY.search(folded(header))
+    return f"{match[2]} {match[1] or match[3] or ''}".strip() if match else None
+
+
+def is_descriptive_unit(text: str) -> bool:
+    """Whether a cell is a unit that leaves the numbers as they are written, such as "EUR m" or "years"."""
+    text = folded(text).strip("()[] ").removeprefix("in ")
+    return text == "years" or bool(_MONEY.fullmatch(text))
 
 
 def header_tenor(header: str) -> str | None:

@@ -48,7 +48,7 @@ def body_of(grid: Grid, where: str, selection: Selection, header_row: int | None
         short_headers=headers.short + padding,
         row_numbers=data.row_numbers,
         column=merged.column,
-        usual_mark="." if grid.separator == "," else None,
+        usual_mark=grid.usual_mark,
         misaligned=_misaligned(data, len(headers.full)),
         widths=None if is_sheet else data.widths,
         filled_down=merged.filled_down(),

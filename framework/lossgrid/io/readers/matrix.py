@@ -1,4 +1,4 @@
-"""A matrix of numbers, with or without labels above it and to its left."""
+"""A matrix of numbers, with or without labels above it and beside it."""
 
 from collections.abc import Sequence
 
@@ -44,7 +44,7 @@ def matrix_of_grid(grid: Grid, where: str, header_row: int | None, decimal: str 
         headers=top + [""] * (width - len(top)),
         row_numbers=data.row_numbers,
         column=data.column,
-        usual_mark="." if grid.separator == "," else None,
+        usual_mark=grid.usual_mark,
     )
     used = [at for at in range(width) if body.headers[at] or any(texts_of(body.column(at)))]
     return _matrix(body, used, decimal, square, labelled=False)
@@ -82,9 +82,19 @@ def _all_words(texts: Sequence[str] | Array) -> bool:
     return not any(map(as_numeral, texts)) and not all(map(has_no_value, texts))
 
 
+def _are_labels(body: Body, position: int, others: list[int]) -> bool:
+    """Whether the last column names the rows. Remarks leave gaps, or differ from the labels above the numbers."""
+    texts = texts_of(body.column(position)).tolist()
+    top = {body.headers[at].casefold() for at in others} - {""}
+    return all(texts) and _all_words(texts) and (not top or top.issuperset(map(str.casefold, texts)))
+
+
 def _matrix(body: Body, used: list[int], decimal: str | None, square: bool, *, labelled: bool) -> Matrix:
+    """`used` are the positions of the columns that hold something. With `labelled`, the first names the rows."""
     if not used or not len(body.row_numbers):
         raise LossgridError(f"{body.where} holds no matrix.")
+    if not labelled and not _all_words(texts_of(body.column(used[0]))) and _are_labels(body, used[-1], used[:-1]):
+        used = [used[-1], *used[:-1]]
     side = texts_of(body.column(used[0]))
     top = [body.headers[position] for position in used]
     labelled = (
@@ -107,20 +117,21 @@ def _matrix(body: Body, used: list[int], decimal: str | None, square: bool, *, l
     named = any(top) and (top != [str(position) for position in range(len(top))] or top == side.tolist())
     if not labelled:
         return (top if named else None), values
-    labels = side.tolist()
-    spelt = {label.casefold(): label for label in labels}
-    if len(spelt) == len(labels):
+    return _in_order_of_rows(side.tolist(), top, values, square, body.where) if named else (side.tolist(), values)
+
+
+def _in_order_of_rows(side: list[str], top: list[str], values: Array, square: bool, where: str) -> Matrix:
+    spelt = {label.casefold(): label for label in side}
+    if len(spelt) == len(side):
         top = [spelt.get(label.casefold(), label) for label in top]
-    if named and not square:
-        labels += [label for label in top if label not in labels]
-    if named and top != labels:
-        if sorted(top) != sorted(labels) or len(set(top)) < len(top):
-            raise LossgridError(
-                f"{body.where}: the rows are labelled {shown(side.tolist())} but the columns {shown(top)}. "
-                "Give both the same labels."
-            )
-        values = values[:, [top.index(label) for label in labels]]
-    return labels, values
+    labels = side if square else side + [label for label in top if label not in side]
+    if top == labels:
+        return labels, values
+    if sorted(top) != sorted(labels) or len(set(top)) < len(top):
+        raise LossgridError(
+            f"{where}: the rows are labelled {shown(side)} but the columns {shown(top)}. Give both the same labels."
+        )
+    return labels, values[:, [top.index(label) for label in labels]]
 
 
 def _numbers(body: Body, used: list[int], decimal: str | None, table: Records) -> Array:

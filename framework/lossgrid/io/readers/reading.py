@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from lossgrid.core.arrays import Array
+from lossgrid.core.errors import shown
 from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import text_of, texts_of
 from lossgrid.io.readers.column import is_amount
@@ -14,6 +15,7 @@ from lossgrid.io.readers.dates import read_times
 from lossgrid.io.readers.decimal_marks import decimal_mark
 from lossgrid.io.readers.faults import Cause, Fault, refuse
 from lossgrid.io.readers.grid import Body
+from lossgrid.io.readers.headers import money_unit
 from lossgrid.io.readers.numbers import NOT_A_NUMBER, read_numbers
 from lossgrid.io.readers.records import Records
 from lossgrid.io.readers.selection import Found
@@ -63,6 +65,7 @@ class Reading:
         refuse([fault for fault in faults if fault.cause.doubt or not tolerant], everything)
         self._warn_of_short_rows(everything)
         self._warn_of_merged_amounts()
+        self._warn_of_mixed_money()
         return self._kept(everything, faults)
 
     def _that_matter(self, faults: Sequence[Fault], tolerant: bool) -> Iterator[Fault]:
@@ -76,12 +79,8 @@ class Reading:
                 yield fault
             elif slipped or (fault.cause.shows_unit and fault.column not in settled):
                 why = "perhaps only because its cells slipped" if slipped else "but it shows how the column is written"
-                yield Fault(
-                    fault.row_index,
-                    Cause(f"{fault.cause.text} `where` drops this row, {why}.", fault.cause.doubt),
-                    fault.column,
-                    fault.cell,
-                )
+                text = f"{fault.cause.text} `where` drops this row, {why}."
+                yield fault._replace(cause=Cause(text, fault.cause.doubt))
 
     def _column(self, entry: Found, mark: str | None, tolerant: bool) -> tuple[Array, list[Fault]]:
         column, cells = entry.column, self.body.column(entry.position)
@@ -156,6 +155,14 @@ class Reading:
                         f"{body.rows_named(rows)}: {body.column_name(entry.position)} is merged with the row above, "
                         "so each row has the whole amount. If they share it, unmerge the cell and divide it."
                     )
+
+    def _warn_of_mixed_money(self) -> None:
+        headers = [self.body.column_name(entry.position) for entry in self.found if is_amount(entry.column)]
+        if len(by_unit := {unit: header for header in headers if (unit := money_unit(header))}) > 1:
+            warn_of_file(
+                f"{self.body.where}: the columns {' and '.join(map(shown, by_unit.values()))} are in different units, "
+                "but amounts are read as they are written. Give them all in one unit."
+            )
 
     def _kept(self, everything: Records, faults: Sequence[Fault]) -> Records:
         listed: dict[int, list[str]] = {}

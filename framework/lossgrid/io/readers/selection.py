@@ -9,6 +9,7 @@ import numpy as np
 
 from lossgrid.core.errors import LossgridError, inside, shown, suggestion
 from lossgrid.core.parameters.values import FrozenDict, Stated, as_when
+from lossgrid.core.snapshot import warn_of_file
 from lossgrid.io.readers.cells import text_of, texts_of
 from lossgrid.io.readers.column import Column, is_amount
 from lossgrid.io.readers.grid import Body
@@ -101,6 +102,7 @@ class Selection:
                 raise LossgridError(_missing(f"{family.key}.{_example_member(family)}", body))
         if not places:
             raise LossgridError(_missing(next(iter(wanted), "name"), body))
+        self._warn_of_idle_units(places, body)
         return [
             Found(column, places[key], self._unit(column, body, places[key]))
             for key, column in wanted.items()
@@ -176,6 +178,12 @@ class Selection:
             message = f'this is "{given}", but the header {shown(header)} says {written}. Correct one of them.'
             raise LossgridError(message, f"units.{column.key}")
         return given or written
+
+    def _warn_of_idle_units(self, places: Mapping[str, int], body: Body) -> None:
+        """The unit may have been meant for a like key, such as `pds` for `pd`, whose numbers now go unscaled."""
+        read = dict.fromkeys(name for key in places for name in (key.partition(".")[0], key))
+        for key in (key for key in self.units if key not in read):
+            warn_of_file(f"{body.where}: units.{key} has no effect, since the keys read are {', '.join(read)}.")
 
     def _tenor_headers(self, body: Body, places: Mapping[str, int]) -> list[tuple[Column, int]]:
         family = self.tenor_family

@@ -1,6 +1,5 @@
 """The keys of every spec table that reads a file or a frame."""
 
-import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -106,7 +105,6 @@ class TableSource(Terms):
         if isinstance(body, Grid):
             body = body_of(body, self._file().name, selection, self.header_row)
         found = selection.find(body)
-        read = [entry.position for entry in found]
         body, kept = self._chosen_rows(body, found)
         reading = Reading(
             body=body,
@@ -118,7 +116,8 @@ class TableSource(Terms):
             keep_rows=self.keep_rows,
         )
         table = reading.table(tolerant)
-        return attrs.evolve(table, unread=tuple(unread_columns(body, kept, selection.absent(found), set(read))))
+        unread = unread_columns(body, kept, selection.absent(found), {entry.position for entry in found})
+        return attrs.evolve(table, unread=tuple(unread))
 
     def read_matrix(self, *, square: bool = True) -> tuple[list[str] | None, Array]:
         """The labels, if there are any, and the numbers. Columns are put in the order of the rows.
@@ -133,21 +132,14 @@ class TableSource(Terms):
             return matrix_of_frame(content, 0 if self.frame is None else self.frame.index_columns, self.decimal, square)
         return matrix_of_grid(content, self._file().name, self.header_row, self.decimal, square)
 
-    def fingerprint(self) -> str:
-        """A hash of the file's bytes or of the frame's content. The settings are not part of it."""
-        if self.one_of("file", "frame") == "frame":
-            return str(self.frame.digest)
-        return hashlib.sha256(table_bytes(self._file())).hexdigest()
-
     def _chosen_rows(self, body: Body, found: Sequence[Found]) -> tuple[Body, Array]:
         """The table without its blank rows, and the indices in it of the rows that `where` keeps."""
-        read = [entry.position for entry in found]
         blank = blank_rows(body, found)
         if blank.all():
             raise LossgridError(f"{body.where} has headers but no rows of data.")
         row_filter = RowFilter(body=body, found=found, decimal=self.decimal, date_order=self.date_order)
         passing = row_filter.passing(self.where, blank)
-        warn_of_skipped(body, blank & passing, read)
+        warn_of_skipped(body, blank & passing, [entry.position for entry in found])
         return body.take(np.flatnonzero(~blank)), np.flatnonzero(passing[~blank])
 
     def _file(self) -> Path:
@@ -166,9 +158,11 @@ class TableSource(Terms):
             # Imported here because calamine and the zip and XML modules are slow to load.
             from lossgrid.io.readers.workbooks.sheets import read_sheet
 
+            self._warn_of_idle(name, "a workbook", "separator", "encoding")
             with refusing_damage(name, "a workbook"):
                 grid = read_sheet(data, name, self.sheet)
         else:
+            self._warn_of_idle(name, "text", "sheet")
             text = decode(data, name, 'Save it as CSV in UTF-8, or set `encoding`, like "cp1250".', self.encoding)
             if selection:
                 self._check_length(text, selection)
@@ -181,9 +175,14 @@ class TableSource(Terms):
     def _rows_of(self, body: Body) -> Body:
         if self.cell_range is not None:
             raise LossgridError(f"{body.where} has no cells to choose from. Use `columns` and `where`.", "cell_range")
+        self._warn_of_idle(body.where, "a table of named columns", "sheet", "separator", "encoding", "header_row")
         if self.row_limit and not self.where:
             self.row_limit.check(len(body.row_numbers) - len(set(self.skip_rows)))
         return body.take(np.flatnonzero(~np.isin(body.row_numbers, self.skip_rows)))
+
+    def _warn_of_idle(self, where: str, kind: str, *keys: str) -> None:
+        for key in (key for key in keys if getattr(self, key)):
+            snapshot.warn_of_file(f"{where} is {kind}, so `{key}` has no effect. Remove that key.")
 
     def _check_length(self, text: str, selection: Selection) -> None:
         """Refuse too many rows before they are split into cells, unless a setting may leave few enough."""

@@ -39,6 +39,7 @@ def _named_totals(texts: list[str], numbers: Sequence[Array]) -> Iterator[int]:
     if not groups:
         return
     last = len(texts) - 1
+    # In any column of numbers, a row may sum all the others, sum a run above it, repeat the row above, or be blank.
     sums_all, sums_run, repeats, stands_blank = np.zeros((4, len(texts)), bool)
     for values in numbers:
         sums_all |= _sums_the_others(values)

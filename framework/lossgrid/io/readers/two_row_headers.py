@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lossgrid.io.readers.grid import Grid
-from lossgrid.io.readers.headers import header_tenor, is_value, name_and_unit
+from lossgrid.io.readers.headers import header_tenor, is_descriptive_unit, is_value, name_and_unit
 
 _NO_UNIT = frozenset({"-", "–", "[-]", "(-)"})
 
@@ -94,6 +94,8 @@ def _spread(grid: Grid, upper: int, above: list[str], below: list[str]) -> list[
 def _joined(top: str, bottom: str) -> tuple[str, str]:
     if not top or not bottom or top == bottom:
         return top or bottom, top or bottom
+    if is_descriptive_unit(bottom):
+        return f"{top} {bottom}", top
     if _is_unit(bottom):
         if _unit_of(top) and _unit_of(top) == _unit_of(bottom):
             return top, top
@@ -107,4 +109,4 @@ def _unit_of(text: str) -> str | None:
 
 
 def _is_unit(text: str) -> bool:
-    return name_and_unit(f"x {text}")[0] == "x"
+    return name_and_unit(f"x {text}")[0] == "x" or is_descriptive_unit(text)

@@ -23,7 +23,6 @@ _ALSO_CALLED = {
     "pd": ("default probability", "probability of default"),
     "lgd": ("loss given default",),
 }
-_FLAG_KEYS = ("defaulted",)
 _MOST_COLUMNS, _SAMPLE_ROWS = 1000, 200
 _IDENTIFIER = re.compile(r"(?:^|\W)(?:id|no|nr|number|code|zip|year|vintage|#)\W*$")
 # Amounts that the reader would refuse, such as "1.5m" or "PLN 2 000", are still amounts.
@@ -58,7 +57,7 @@ def unread_columns(body: Body, rows: Array, absent: Sequence[Column], read: Coll
 
 
 def _could_be(column: Column, body: Body, position: int) -> bool:
-    if column.kind != "flag" and column.key not in _FLAG_KEYS:
+    if column.kind != "flag":
         return True
     return any(text_of(cell).lower() in FLAGS for cell in set(body.column(position).tolist()))
 

@@ -116,6 +116,35 @@ def test_headers_on_two_rows(read, top, settings):
     assert found == {"name": ["A"], "recovery": [0.4], "spreads.3Y": [0.001], "spreads.5Y": [0.002]}
 
 
+@pytest.mark.parametrize("unit", ["EUR m", "(in $ millions)", "TEUR", "€ '000"])
+@pytest.mark.parametrize(
+    "top", ["Name,Notional,PD,Maturity\n-,{},%,years\n", ",{},%,years\nName,Notional,PD,Maturity\n"]
+)
+def test_amounts_under_a_multiple_of_a_currency_are_read_as_written(read, top, unit):
+    found = read(top.format(unit) + "A,1.5,2,3\n")
+    assert found == {"name": ["A"], "notional": [1.5], "pd": [0.02], "maturity": [3]}
+
+
+def test_amounts_in_different_units_warn(source):
+    wanted = [Column("name", "text"), Column("notional", "number"), Column("value", "number")]
+    assert len(source("Name,Notional,Value\n,EUR m,MEUR\nA,1,2\n").read(wanted)) == 1
+    with pytest.warns(LossgridWarning, match="'Notional EUR m' and 'Value EUR k' are in different units"):
+        source("Name,Notional,Value\n,EUR m,EUR k\nA,1,2\n").read(wanted)
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "words"),
+    [
+        (BOOK, {"sheet": "Loans"}, "is text, so `sheet` has no effect"),
+        (EXPECTED, {"header_row": 2}, "`header_row` has no effect"),
+        (BOOK, {"units": {"spreads": "bp"}}, "units.spreads has no effect"),
+    ],
+)
+def test_a_setting_that_has_no_effect_warns(read, content, settings, words):
+    with pytest.warns(LossgridWarning, match=words):
+        assert read(content, **settings) == EXPECTED
+
+
 def test_a_group_tells_equal_headers_apart(read):
     content = "Name,2024,,2025,\n,PD,Recovery,PD,Recovery\nA,0.1,0.2,0.3,0.4\n"
     with pytest.raises(LossgridError, match="columns 2 and 4"):

@@ -125,13 +125,8 @@ def test_tenor_columns(read):
     assert read(content, columns={"spread": "5Y"}) == {"name": ["A"], "spread": [0.002]}
 
 
-def test_the_fingerprint_follows_the_bytes(source):
-    first = source(CLEAN).fingerprint()
-    assert first == source(CLEAN, decimal=".").fingerprint() != source(CLEAN + "B,1,0\n").fingerprint()
-
-
 def test_a_near_miss_is_judged_by_what_the_column_could_be(source):
-    wanted = [Column("pd", "number"), Column("notional", "number"), Column("defaulted", "text")]
+    wanted = [Column("pd", "number"), Column("notional", "number"), Column("defaulted", "flag")]
     assert len(source("pd,Default\n0.1,Poisson\n").read(wanted)) == 1
     assert len(source("pd,notional,EAD\n0.1,5,4\n").read(wanted)) == 1
     with pytest.warns(LossgridWarning, match='defaulted = "Default"'):

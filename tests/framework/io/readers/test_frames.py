@@ -35,7 +35,7 @@ def test_a_source_keeps_its_own_copy(source, read):
     assert read(array, columns={"notional": 1, "pd": 2}) == {"notional": [100, 200], "pd": [0.1, 0.2]}
     before = source(array)
     array[0, 0] = 1
-    assert before != source(array) and before.fingerprint() != source(array).fingerprint()
+    assert before != source(array)
 
 
 @pytest.mark.parametrize(

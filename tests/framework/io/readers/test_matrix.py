@@ -26,6 +26,9 @@ AB = ["A", "B"]
         (",b,a\nA,0.5,1\nB,1,0.25\n", AB),
         (",A,B,Remarks\nA,1,0.5,\nB,0.25,1,checked\n", AB),
         (",1,2\n1,1,0.5\n2,0.25,1\n", ["1", "2"]),
+        ("1,0.5,A\n0.25,1,B\n", AB),
+        ("B,A,sector\n0.5,1,A\n1,0.25,B\n", AB),
+        ({"A": [1, 0.25], "B": [0.5, 1], "sector": AB}, AB),
         (np.array(VALUES), None),
         (pd.DataFrame(VALUES), None),
         (pd.DataFrame(VALUES, index=AB, columns=AB), AB),
@@ -42,6 +45,8 @@ def test_labels_are_optional(source, content, labels):
         ("1\n0.5,1\n", "row 1, column 2: the cell is empty"),
         ("x,0.5\n0.5,1\n", "row 1, column 1: 'x' is not a number"),
         (",A,B\nA,1,0\nC,0,1\n", "the same labels"),
+        ("1,0.5,\n0.25,1,checked\n", "'checked' is not a number"),
+        ("A,B,Remarks\n1,0.5,new\n0.25,1,old\n", "'new' is not a number"),
         ("A,B\n", "no matrix"),
     ],
 )

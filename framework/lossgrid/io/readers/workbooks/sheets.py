@@ -63,8 +63,9 @@ class _Workbook:
             if each.typ == SheetTypeEnum.WorkSheet
         }
         if sheet is not None:
-            for name in (name for name in sheets if name.strip().casefold() == sheet.strip().casefold()):
-                return {name: sheets[name][0]}
+            for name, (index, _) in sheets.items():
+                if name.strip().casefold() == sheet.strip().casefold():
+                    return {name: index}
             raise LossgridError(f"{self.where} has no sheet {shown(sheet)}. {suggestion(sheet, sheets)}", "sheet")
         visible = {name: index for name, (index, state) in sheets.items() if state == SheetVisibleEnum.Visible}
         if filled := {name: index for name, index in visible.items() if self.survey(index).filled}:
