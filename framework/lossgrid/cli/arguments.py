@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from lossgrid.core.errors import LossgridError, shown
-from lossgrid.io.writers.files import open_descriptor
+from lossgrid.core.errors import LossgridError, inside, shown
+from lossgrid.io.writers.files import open_descriptor, refusing_unwritable
+from lossgrid.spec.saving import check_spec_name
 
 _PAGES = (".html", ".htm")
 _NEVER_WRITTEN = (".xlsx", ".xls", ".ods", ".pdf", ".docx", ".png", ".parquet")
@@ -43,20 +44,18 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) ->
         if path is None:
             continue
         real = Path(os.path.realpath(path))
-        try:
+        with inside(option), refusing_unwritable(path):
             if real.is_dir():
-                raise LossgridError(f"{path} is a folder. Give a file's name.", option)
+                raise LossgridError(f"{path} is a folder. Give a file's name.")
             if open_descriptor(path) is not None or (path.exists() and not path.is_file()):
                 continue  # A pipe or a device.
             if str(real) in taken:
-                raise LossgridError(f"{path} is {taken[str(real)]}. Choose another name.", option)
+                raise LossgridError(f"{path} is {taken[str(real)]}. Choose another name.")
             if not real.parent.is_dir():
-                raise LossgridError(f"there is no folder {path.parent}. Make it first.", option)
+                raise LossgridError(f"there is no folder {path.parent}. Make it first.")
             if real.exists() and not os.access(real, os.W_OK):
-                raise LossgridError(f"{path} is read-only. Choose another name.", option)
+                raise LossgridError(f"{path} is read-only. Choose another name.")
             tempfile.TemporaryFile(dir=real.parent).close()
-        except OSError as error:
-            raise unwritable(path, error, option) from None
         taken[str(real)] = f"also given to {option}"
 
 
@@ -67,9 +66,6 @@ def check_suffixes(output: Path | None, report: Path | None, save_spec: Path | N
         raise LossgridError(message, "--output")
     if report and report.suffix.lower() in (*_NEVER_WRITTEN, ".csv", ".json"):
         raise LossgridError(f"{report} would hold HTML. End it with .html.", "--report")
-    if save_spec and save_spec.suffix.lower() not in (".toml", ".json"):
-        raise LossgridError(f"{save_spec} is not the name of a spec. End it with .toml or .json.", "--save-spec")
-
-
-def unwritable(path: Path, error: OSError, option: str = "") -> LossgridError:
-    return LossgridError(f"{path} cannot be written ({error.strerror or error}). Choose another place.", option)
+    if save_spec:
+        with inside("--save-spec"):
+            check_spec_name(save_spec)

@@ -7,7 +7,7 @@ import json
 import os
 import shlex
 import textwrap
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,9 @@ from lossgrid.spec import vocabulary
 from lossgrid.spec.long_run import refusing_when_memory_ends
 from lossgrid.spec.report import formats
 from lossgrid.spec.results import Results
-from lossgrid.spec.run import load, loaded_parts
+from lossgrid.spec.run import Studies, load, loaded_parts
+from lossgrid.spec.schema import json_schema
+from lossgrid.studies.deal import Deal
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _FILE = click.Path(path_type=Path, readable=False)
@@ -127,24 +129,26 @@ def _write_results(
     failures = []
 
     @contextmanager
-    def going_on() -> Iterator[None]:
+    def writing(option: str, path: Path | None) -> Iterator[None]:
         try:
             yield
         except LossgridError as error:
-            failures.append(str(error))
+            failures.append(str(error.under(option) if path else error))
+        else:
+            if path:
+                console.say(f"Wrote {path}.")
 
     try:
-        with going_on():
+        with writing("--output", output):
             _deliver(results, form, output)
     finally:
-        for warning in results.diagnostics.warnings:
-            console.say(warning, "Warning", "yellow")
-    if save_spec:
-        with going_on():
-            _write(save_spec, "--save-spec", results.save_spec)
-    if report:
-        with going_on():
-            _write(report, "--report", lambda path: write_atomically(path, formats.as_page(results).encode()))
+        console.warn(results.diagnostics.warnings)
+    if not (results.products or results.analyses or results.history or results.calibration):
+        console.say("The spec asks for nothing. Add a table such as [products.NAME] or [analyses.NAME].")
+    for option, path, write in (("--save-spec", save_spec, results.save_spec), ("--report", report, results.report)):
+        if path:
+            with writing(option, path):
+                write(path)
     if failures:
         raise LossgridError("\n".join(failures))
 
@@ -157,19 +161,9 @@ def _deliver(results: Results, form: str, output: Path | None) -> None:
     else:
         text = formats.as_text(results, console.width(), console.bold, warnings=False)
     if output:
-        _write(output, "--output", lambda path: write_atomically(path, text.encode()))
+        write_atomically(output, text.encode())
     else:
         console.show(text, is_data=form != "table")
-    if not (results.products or results.analyses or results.history or results.calibration):
-        console.say("The spec asks for nothing. Add a table such as [products.NAME] or [analyses.NAME].")
-
-
-def _write(path: Path, option: str, write: Callable[[Path], object]) -> None:
-    try:
-        write(path)
-    except OSError as error:
-        raise arguments.unwritable(path, error, option) from None
-    console.say(f"Wrote {path}.")
 
 
 @main.command()
@@ -185,8 +179,7 @@ def check(path: Path, settings: tuple[str, ...]) -> None:
     }
     held = ", ".join(f"{count:,} {words[count != 1]}" for words, count in counts.items())
     console.show(printable(f"{path} is valid: {held}."))
-    for warning in dict.fromkeys((*deal.portfolio.notes, *warnings)):
-        console.say(warning, "Warning", "yellow")
+    console.warn(dict.fromkeys((*deal.portfolio.notes, *warnings)))
 
 
 @main.command()
@@ -219,8 +212,7 @@ def plugins() -> None:
             for line in filter(None, lines):
                 console.show(_indented(line, 6))
         console.show("")
-    for complaint in installed.complaints():
-        console.say(complaint, "Warning", "yellow")
+    console.warn(installed.complaints())
 
 
 def _listed(heading: str, keys: Collection[str]) -> str:
@@ -234,10 +226,5 @@ def _indented(text: str, spaces: int) -> str:
 @main.command()
 def schema() -> None:
     """Print the JSON Schema of specs, with the installed plugins."""
-    from lossgrid.spec.run import Studies
-    from lossgrid.spec.schema import json_schema
-    from lossgrid.studies.deal import Deal
-
     console.show(json.dumps(json_schema(Deal, Studies), indent=2))
-    for complaint in registry.installed().complaints():
-        console.say(complaint, "Warning", "yellow")
+    console.warn(registry.installed().complaints())

@@ -5,7 +5,7 @@ import shutil
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 from typing import Any
@@ -45,6 +45,11 @@ def say(message: str, label: str = "", colour: str | None = None) -> None:
     """Write a message, which may quote a user's text."""
     start = click.style(f"{label}: ", fg=colour, bold=True) if label else ""
     click.echo(start + "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        say(message, "Warning", "yellow")
 
 
 class _Announcer(logging.Handler):

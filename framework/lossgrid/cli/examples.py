@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from lossgrid.cli.arguments import unwritable
 from lossgrid.core.errors import LossgridError, shown, suggestion
+from lossgrid.io.writers.files import refusing_unwritable
 from lossgrid.spec.text import named_files, read_spec
 
 DEFAULT = "itraxx-s42"
@@ -41,13 +41,11 @@ def copy(name: str, folder: Path) -> list[Path]:
     # Another example may have brought the same data.
     files = {path: data for path, data in files.items() if not (path.is_file() and path.read_bytes() == data)}
     files = {folder / source.name: spec} | files
-    for path in (path for path in files if os.path.lexists(path)):
-        raise LossgridError(f"{path} exists already. Move it, or run this in another folder.")
+    if existing := next(filter(os.path.lexists, files), None):
+        raise LossgridError(f"{existing} exists already. Move it, or run this in another folder.")
     for path, content in files.items():
-        try:
+        with refusing_unwritable(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             with open(path, "xb") as stream:
                 stream.write(content)
-        except OSError as error:
-            raise unwritable(path, error) from None
     return list(files)

@@ -1,12 +1,13 @@
 """How far a result can be trusted, gathered from every calculation that went into it."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 import attrs
 
+from lossgrid.core.context import setting
 from lossgrid.core.errors import LossgridWarning
 
 
@@ -46,15 +47,9 @@ def merged(parts: Sequence[Diagnostics]) -> Diagnostics:
 _collector: ContextVar[list[Diagnostics] | None] = ContextVar("diagnostics", default=None)
 
 
-@contextmanager
-def collecting() -> Iterator[list[Diagnostics]]:
+def collecting() -> AbstractContextManager[list[Diagnostics]]:
     """Gather the diagnostics that are reported inside the block, so that no plugin has to pass errors along by hand."""
-    found: list[Diagnostics] = []
-    token = _collector.set(found)
-    try:
-        yield found
-    finally:
-        _collector.reset(token)
+    return setting(_collector, [])
 
 
 def report(diagnostics: Diagnostics) -> None:

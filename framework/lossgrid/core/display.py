@@ -1,4 +1,4 @@
-"""How a value reaches its display without importing it. `spec.report.values` registers the implementations."""
+"""How a value reaches its display without importing it. The modules of `spec.report` register the implementations."""
 
 import functools
 from typing import Any

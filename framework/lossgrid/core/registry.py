@@ -63,6 +63,10 @@ class Registry:
         fault = "this key is missing" if name is None else f"{shown(name)} is not a known {interface.__name__}"
         raise LossgridError(" ".join([f"{fault}. {suggestion(name, table)}", *self.complaints()]), "type")
 
+    def name_of(self, cls: type) -> str | None:
+        """The `type` that a spec gives for this class, or None if no plugin offers it."""
+        return next((name for offers in self._offers.values() for name, entry in offers if entry.cls is cls), None)
+
     def entries(self) -> list[Entry]:
         return [entry for offers in self._offers.values() for _, entry in offers]
 

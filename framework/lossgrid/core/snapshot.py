@@ -5,8 +5,8 @@ two books. Inside `keeping`, a file is read once and its bytes are used from the
 """
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from lossgrid.core import accuracy
+from lossgrid.core.context import setting
+from lossgrid.core.disk import size_and_time
 
 if TYPE_CHECKING:
     _LocalPath = Path
@@ -25,7 +27,7 @@ class TablePath(_LocalPath):
     """A table's path, with the bytes that the table has read. A run that reads the table again uses those."""
 
     content: bytes | None = None
-    #: Whether the table was made in a run. It then keeps to `content` afterwards too.
+    #: Whether the table was made during a run. If so, it uses `content` after the run too, and never the disk.
     pinned = False
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -41,13 +43,13 @@ class Snapshot:
 
     contents: dict[Path, bytes] = attrs.Factory(dict)
     #: Each path that a key has named, with the file's size and time of change at that moment.
-    named: dict[Path, tuple[int, int] | None] = attrs.Factory(dict)
+    named: dict[Path, tuple[int, int]] = attrs.Factory(dict)
     #: What was said about the files as they were read. A run repeats it, since it may not read them again.
     warnings: dict[str, None] = attrs.Factory(dict)
 
     def changed_unread(self) -> list[Path]:
         """The files that have changed and that no table read. A plugin opens these by itself."""
-        return [path for path, state in self.named.items() if path not in self.contents and state != _state(path)]
+        return [path for path, was in self.named.items() if path not in self.contents and was != size_and_time(path)]
 
 
 _active: ContextVar[Snapshot | None] = ContextVar("snapshot", default=None)
@@ -57,14 +59,9 @@ def active() -> Snapshot | None:
     return _active.get()
 
 
-@contextmanager
-def keeping(snapshot: Snapshot | None = None) -> Iterator[Snapshot]:
+def keeping(snapshot: Snapshot | None = None) -> AbstractContextManager[Snapshot]:
     """Read files through a snapshot: the given one, else the one in force, else a new one."""
-    token = _active.set(snapshot := snapshot or active() or Snapshot())
-    try:
-        yield snapshot
-    finally:
-        _active.reset(token)
+    return setting(_active, snapshot or active() or Snapshot())
 
 
 def warn_of_file(message: str) -> None:
@@ -78,7 +75,7 @@ def named_path(value: str | os.PathLike[str], folder: Path | None) -> Path:
     """The path that a key gives, relative to a spec's folder. It is noted as one of the run's files."""
     path = value if isinstance(value, TablePath) else Path(value) if folder is None else folder / value
     if (snapshot := active()) and path not in snapshot.named:
-        snapshot.named[Path(path)] = _state(path)
+        snapshot.named[Path(path)] = size_and_time(path)
     return path
 
 
@@ -107,11 +104,3 @@ def content_of(path: Path, read: Callable[[Path], bytes]) -> bytes:
     if table.pinned or not snapshot:
         table.content = contents[path]
     return contents[path]
-
-
-def _state(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return None
-    return status.st_size, status.st_mtime_ns

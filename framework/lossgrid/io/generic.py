@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lossgrid.io.table import Series, Table, evenly, field, listing
+from lossgrid.core.parameters.values import is_list
+from lossgrid.io.table import Series, Table, evenly, fields, listing
 from lossgrid.io.units import FIELD_UNITS, Unit
 
 _MOST_ENTRIES = 20
@@ -28,8 +29,7 @@ def tables(name: str, title: str, figures: Mapping[str, Any], units: Mapping[str
         elif _are_single(entries):
             alike.setdefault(_labels(value), {})[str(key)] = entries
         elif all(isinstance(entry, Mapping) and _are_single(list(entry.values())) for entry in entries):
-            keys = dict.fromkeys(each for entry in entries for each in entry)
-            columns = {str(each): field(entries, each) for each in keys}
+            columns = {str(each): values for each, values in fields(entries).items()}
             found.append(_table(f"{name}.{key}", f"{title}: {key}", _labels(value), columns, units))
         elif isinstance(value, Mapping):
             found += tables(f"{name}.{key}", f"{title}: {key}", value, units)
@@ -82,17 +82,12 @@ def _series(heading: str, values: Sequence[Any], units: Mapping[str, Unit]) -> S
 
 def is_branch(value: Any) -> bool:
     """Whether it holds further values."""
-    return (
-        is_frame(value)
-        or isinstance(value, Mapping | list | tuple)
-        or (isinstance(value, np.ndarray) and value.ndim > 0)
-    )
+    return is_frame(value) or isinstance(value, Mapping) or is_list(value)
 
 
 def _are_single(entries: Any) -> bool:
-    return (isinstance(entries, np.ndarray) and entries.shape[1:] == () and entries.dtype != object) or not any(
-        map(is_branch, entries)
-    )
+    is_vector = isinstance(entries, np.ndarray) and entries.ndim == 1 and entries.dtype != object
+    return is_vector or not any(map(is_branch, entries))
 
 
 def _entries(value: Any) -> Any:

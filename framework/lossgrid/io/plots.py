@@ -72,16 +72,12 @@ def _finish(ax: "Axes", x: str, y: str, legend: Sequence[tuple[Any, str]] = (), 
         # Labels are passed by hand, since matplotlib drops those that begin with an underscore.
         handles, labels = [handle for handle, _ in legend], [literal(label) for _, label in legend]
         columns = max(min(70 // (max(map(len, labels)) + 6), 6), 1)
-        place: dict[str, Any] = {
-            "loc": "lower right",
-            "bbox_to_anchor": (1, 1),
-            "borderaxespad": 0.2,
-            "columnspacing": 1.2,
-        }
+        place: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2, "columnspacing": 1.2}
         ax.legend(handles, labels, ncols=columns, frameon=False, fontsize="small", **place)
 
 
 def _beyond(pmf: Array) -> Array:
+    """For each outcome, the probability of a larger one."""
     return np.r_[np.cumsum(pmf[:0:-1])[::-1], 0.0]
 
 

@@ -1,6 +1,6 @@
 """A table of results, apart from how it is written out."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -92,8 +92,8 @@ class Table:
     repeats: bool = False
 
     def __attrs_post_init__(self) -> None:
-        lengths = {column.key: len(column.values) for column in self.columns}
-        if len(set(lengths.values())) != 1:
+        if len({len(column.values) for column in self.columns}) != 1:
+            lengths = {column.key: len(column.values) for column in self.columns}
             raise LossgridError(f"the columns of a table have the lengths {lengths}. Give one or more, equally long.")
 
     def __len__(self) -> int:
@@ -113,7 +113,8 @@ class Table:
         rows, columns = self.rows_shown, []
         for place, column in enumerate(self.columns):
             each: Any = [column.unit if isinstance(column.unit, str) else column.unit[row] for row in rows]
-            cells = units.cells([column.spelt[row] for row in rows] if column.spelt else column.plain(rows), each)
+            values = column.plain(rows) if column.spelt is None else [column.spelt[row] for row in rows]
+            cells = units.cells(values, each)
             if place < self.keys or (column.shown and any(cells)):
                 heading = column.key if column.heading is None else column.heading
                 columns.append(Shown(units.printable(heading), cells, column.unit != "text", column.attached))
@@ -150,6 +151,11 @@ def _uniform(column: Series) -> Any:
 def field(records: Iterable[Mapping[str, Any]], key: str) -> list[Any]:
     """One key of each record: None where it is absent, and NaN where it is there but undefined."""
     return [np.nan if record.get(key, 0) is None else record.get(key) for record in records]
+
+
+def fields(records: Collection[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """A `field` for each key that any record has."""
+    return {key: field(records, key) for key in dict.fromkeys(key for record in records for key in record)}
 
 
 def evenly(size: int, most: int) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 from lossgrid.core import registry
 from lossgrid.core.errors import LossgridError, inside, shown
 from lossgrid.core.parameters import Terms
-from lossgrid.core.parameters.values import Stated
+from lossgrid.core.parameters.values import Stated, is_list
 from lossgrid.io.writers.files import write_atomically
 from lossgrid.spec.text import is_file_key
 from lossgrid.studies.declared import declared
@@ -23,21 +23,22 @@ from lossgrid.studies.objects import table_of
 from lossgrid.studies.paths import KeyPath
 
 
+def check_spec_name(path: Path) -> None:
+    if path.suffix.lower() not in (".toml", ".json"):
+        raise LossgridError(f"{path} is not the name of a spec. End it with .toml or .json.")
+
+
 def save_spec(tree: Mapping[str, Any], folder: Path | None, path: Path) -> None:
     """Write TOML or JSON, by the suffix of `path`. The tree's own paths are relative to `folder`."""
     import tomli_w
 
-    if path.suffix.lower() not in (".toml", ".json"):
-        raise LossgridError(f"{path.name} is not the name of a spec. End it with .toml or .json.")
+    check_spec_name(path)
     written = _Writer(tree, folder or Path(), Path(os.path.realpath(path.parent))).plain(tree, ())
     if path.suffix.lower() == ".json":
         text = json.dumps(written, indent=2, ensure_ascii=False, default=datetime.date.isoformat) + "\n"
     else:
         text = tomli_w.dumps(written)
-    try:
-        write_atomically(path, text.encode())
-    except OSError as error:
-        raise LossgridError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
+    write_atomically(path, text.encode())
 
 
 @attrs.frozen
@@ -60,7 +61,7 @@ class _Writer:
                     with inside(name):
                         table[str(name)] = self.plain(entry, (*keys, str(name)))
             return table
-        if isinstance(value, list | tuple | range | np.ndarray):
+        if is_list(value):
             return [self.plain(entry, (*keys, index)) for index, entry in enumerate(value)]
         if isinstance(value, os.PathLike) or (isinstance(value, str) and self._is_path(value, keys)):
             return self._path(Path(value))
@@ -96,13 +97,7 @@ def _scalar(value: Any) -> Any:
     if isinstance(value, str | int | datetime.date):
         return value
     if isinstance(value, type):
-        return _type_name(value)
-    raise LossgridError(f"{shown(value)} exists only in Python, and cannot be written in a spec. Give plain values.")
-
-
-def _type_name(cls: type) -> str:
-    interface = next((base for base in cls.__mro__ if "hook" in vars(base)), None)
-    for name, entry in registry.installed().types(interface).items() if interface else ():
-        if entry.cls is cls:
+        if name := registry.installed().name_of(value):
             return name
-    raise LossgridError(f"{cls.__name__} has no name that a spec could give. Install it as a plugin.")
+        raise LossgridError(f"{value.__name__} has no name that a spec could give. Install it as a plugin.")
+    raise LossgridError(f"{shown(value)} exists only in Python, and cannot be written in a spec. Give plain values.")

@@ -3,7 +3,6 @@
 It checks each key alone. Rules between keys, and the contents of files, are left to ``lossgrid check``.
 """
 
-import collections.abc
 import datetime
 import math
 import typing
@@ -14,7 +13,7 @@ import attrs
 
 from lossgrid.core import registry
 from lossgrid.core.parameters import Domain, When
-from lossgrid.core.parameters.convert import Key, is_interface, options_of
+from lossgrid.core.parameters.convert import LISTS, TABLES, Key, is_interface, options_of
 from lossgrid.spec import vocabulary
 
 Schema = dict[str, Any]
@@ -39,12 +38,7 @@ _COMMON: dict[str, Schema] = {
         "description": "Fit this parameter to the quotes, between two bounds.",
         "type": "object",
         "properties": {
-            "fit": {
-                "type": "array",
-                "items": _reference("number"),
-                "minItems": 2,
-                "maxItems": 2,
-            },
+            "fit": {"type": "array", "items": _reference("number"), "minItems": 2, "maxItems": 2},
             "start": _reference("number"),
         },
         "required": ["fit"],
@@ -113,10 +107,10 @@ class _Builder:
             return dict(_SIMPLE[annotation])
         if origin is Literal:
             return {"enum": list(arguments)}
-        if origin in (tuple, list, collections.abc.Sequence):
+        if origin in LISTS:
             array = {"type": "array", "items": self._value(arguments[0], domain)}
             return array if domain.shares is None else {"anyOf": [array, {"enum": ["fit"]}]}
-        if origin in (dict, collections.abc.Mapping):
+        if origin in TABLES:
             table = {"type": "object", "additionalProperties": self._value(arguments[1], domain)}
             return table | (
                 {} if arguments[0] in (str, int, Any) else {"propertyNames": self._value(arguments[0], Domain())}

@@ -17,12 +17,13 @@ from pathlib import Path
 from typing import Any
 
 from lossgrid.core import registry
+from lossgrid.core.disk import size_and_time
 from lossgrid.core.snapshot import Snapshot
 
 _IMPORT = re.compile(rb"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re.MULTILINE)
 _LIBRARY_FOLDERS = frozenset({"site-packages", "dist-packages"})
 _LARGEST_HASHED = 2**24
-_STARTED, _THIS_PROCESS = time.time(), uuid.uuid4().bytes
+_STARTED, _THIS_PROCESS = time.time_ns(), uuid.uuid4().bytes
 
 
 def stamp(tree: Mapping[str, Any], files: Snapshot) -> str:
@@ -94,7 +95,7 @@ def _code_parts(plugins: set[str], others: set[str]) -> Iterator[bytes]:
             yield uuid.uuid4().bytes  # A class from a notebook has no file.
         elif module not in plugins and _is_library(module) and all(place.is_dir() for place in places):
             # A library changes only when it is installed again, which rewrites this file.
-            yield from (repr(_size_and_time(place / "__init__.py")).encode() for place in places)
+            yield from (repr(size_and_time(place / "__init__.py")).encode() for place in places)
         else:
             for file in _files_in(places):
                 yield from (parts := list(_file_parts(file, is_code=file.suffix == ".py")))
@@ -127,22 +128,14 @@ def _files_in(places: Iterable[Path]) -> Iterator[Path]:
 
 def _file_parts(path: Path, is_code: bool = False) -> Iterator[bytes]:
     """The content comes last."""
-    size, changed = _size_and_time(path)
-    if is_code and _STARTED < changed < time.time():
+    size, changed = size_and_time(path)
+    if is_code and _STARTED < changed < time.time_ns():
         yield _THIS_PROCESS  # This process may be running the code as it was before the change.
     yield os.fsencode(path.name)
     try:
         yield path.read_bytes() if path.is_file() and size <= _LARGEST_HASHED else repr((size, changed)).encode()
     except (OSError, ValueError):
         yield b""
-
-
-def _size_and_time(path: Path) -> tuple[int, float]:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return 0, 0.0
-    return status.st_size, status.st_mtime
 
 
 def _imports(source: bytes) -> list[str]:

@@ -6,8 +6,6 @@ import math
 import typing
 from typing import Any
 
-import attrs
-
 from lossgrid.core import registry
 from lossgrid.core.parameters import Domain
 from lossgrid.core.parameters.convert import Key, converter, keys_of, options_of
@@ -33,11 +31,7 @@ _TAU = Key("tau", float, _TAU_DOMAIN, None, converter(float, _TAU_DOMAIN))
 
 def type_name(value: object) -> str:
     """The `type` that a spec gives this object, or its class's name if no plugin offers it."""
-    for interface in (each for each in INTERFACES.values() if isinstance(value, each)):
-        for name, entry in registry.installed().types(interface).items():
-            if entry.cls is type(value):
-                return name
-    return type(value).__name__
+    return registry.installed().name_of(type(value)) or type(value).__name__
 
 
 def summary(cls: type) -> str:
@@ -71,4 +65,4 @@ def plain_default(key: Key) -> Any:
     if isinstance(key.default, tuple) and key.default and all(isinstance(each, float | int) for each in key.default):
         return list(key.default)
     is_plain = isinstance(key.default, str | int) or (isinstance(key.default, float) and math.isfinite(key.default))
-    return key.default if is_plain and key.default is not attrs.NOTHING else None
+    return key.default if is_plain else None

@@ -19,7 +19,7 @@ def to_csv(tables: Iterable[Table]) -> str:
     writer.writerow(HEADER)
     for table in (table for table in tables if not table.repeats):
         name = _inert(table.name)
-        items, *details = (column.plain() for column in table.columns[: table.keys])
+        items, *details = [column.plain() for column in table.columns[: table.keys]] or [list(range(len(table)))]
         rest = (" ".join(map(str, row)) if len(row) > 1 else row[0] for row in zip(*details, strict=True))
         rows = [(_inert(item), _inert(detail)) for item, detail in itertools.zip_longest(items, rest, fillvalue="")]
         for column in table.columns[table.keys :]:

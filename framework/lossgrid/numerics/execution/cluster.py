@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from time import monotonic
 from typing import Any
 
+from lossgrid.core.context import setting
 from lossgrid.core.errors import LossgridError
 
 _SECONDS_TO_CONNECT = 10
@@ -31,16 +32,15 @@ def dask_executor(address: str) -> Iterator[Executor]:
     except (OSError, ValueError) as error:
         message = f"no scheduler answered at {address!r} ({error}). Start one with `dask scheduler`."
         raise LossgridError(message, "--scheduler") from None
-    token = _patience.set(_SECONDS_WITHOUT_WORKERS)
     try:
         try:
             client.wait_for_workers(1, timeout=_SECONDS_TO_CONNECT)
         except OSError:
             message = f"it has no workers. Start some with `dask worker {address}`."
             raise LossgridError(message, "--scheduler") from None
-        yield client.get_executor(pure=False)
+        with setting(_patience, _SECONDS_WITHOUT_WORKERS):
+            yield client.get_executor(pure=False)
     finally:
-        _patience.reset(token)
         with suppress(OSError):  # The scheduler has gone, and so cannot be told.
             client.close(timeout=2)
 

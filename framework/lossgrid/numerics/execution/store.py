@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from lossgrid.io.writers.files import write_atomically
+from lossgrid.core.context import setting
+from lossgrid.core.disk import replace_file
 
 # A larger piece is quicker to compute again than it is to keep.
 _LARGEST_PIECE = 2**24
@@ -23,12 +24,8 @@ _held: ContextVar[list["Store"] | None] = ContextVar("held", default=None)
 @contextmanager
 def keeping_pieces() -> Iterator[None]:
     """Put off removing a run's pieces until this block has succeeded, which may go on to write the results."""
-    held: list[Store] = []
-    token = _held.set(held)
-    try:
+    with setting(_held, list[Store]()) as held:
         yield
-    finally:
-        _held.reset(token)
     for store in held:
         store.clear()
 
@@ -73,7 +70,7 @@ class Store:
         if sum(array.nbytes for array in arrays.values()) <= _LARGEST_PIECE:
             np.savez(content := io.BytesIO(), tree=tree, **arrays)
             self.folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(self.folder / f"{key}.npz", content.getvalue())
+            replace_file(self.folder / f"{key}.npz", content.getvalue())
 
     def clear(self) -> None:
         """Remove the pieces. The folder above them is the caller's, and stays."""

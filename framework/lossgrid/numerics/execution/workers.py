@@ -9,10 +9,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from contextvars import Context, ContextVar
 from typing import Any
 
+from lossgrid.core.context import setting
 from lossgrid.numerics.execution.cores import cores
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
@@ -97,24 +98,14 @@ def _end_with(lifeline: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-@contextmanager
-def node_blocks_on(blocks: NodeBlocks | None) -> Iterator[None]:
+def node_blocks_on(blocks: NodeBlocks | None) -> AbstractContextManager[object]:
     """Within the block, the factor nodes of large books go through `blocks`."""
-    token = _node_blocks.set(blocks)
-    try:
-        yield
-    finally:
-        _node_blocks.reset(token)
+    return setting(_node_blocks, blocks)
 
 
-@contextmanager
-def showing_progress(progress: Progress | None) -> Iterator[None]:
+def showing_progress(progress: Progress | None) -> AbstractContextManager[object]:
     """Within the block, `report_progress` goes to `progress`."""
-    token = _progress.set(progress)
-    try:
-        yield
-    finally:
-        _progress.reset(token)
+    return setting(_progress, progress)
 
 
 def report_progress(job: str, done: int, total: int) -> None:

@@ -19,24 +19,17 @@ _SINGLE_FIGURES = ("log_likelihood", "log_likelihood_error", "aic", "converged",
 
 def tables(found: Mapping[str, Any]) -> list[Table]:
     """The tables of the figures under "calibration"."""
-    single = [(key, found[key], "number") for key in _SINGLE_FIGURES]
+    single: Any = [(key, found[key], "number") for key in _SINGLE_FIGURES]
     return [
         _parameters(found) if found["parameters"] else _likelihood(found),
         *([_ranking(found["ranking"]), _rivals(found["ranking"])] if found.get("ranking") else []),
         _periods(found),
         *(_of_class(name, found) for name in found["classes"] if len(found["classes"]) > 1),
-        listing("calibration.outcome", "", single, pick=()),  # type: ignore[arg-type]
+        listing("calibration.outcome", "", single, pick=()),
     ]
 
 
-@display.as_text.register
-def _as_text(estimate: Estimate) -> str:
-    return views.as_text(tables(estimate.to_dict()), estimate.diagnostics)
-
-
-@display.as_html.register
-def _as_html(estimate: Estimate) -> str:
-    return views.as_html(tables(estimate.to_dict()), estimate.diagnostics)
+views.register(Estimate, lambda estimate: tables(estimate.to_dict()))
 
 
 @display.plot.register
@@ -158,9 +151,8 @@ def _periods(found: Mapping[str, Any]) -> Table:
         f"Low and High are the model's {low} and {high} quantiles of the defaults, simulated to within "
         f"{found['band_error']:.1%} of probability. Outside them: {outside} of {len(scores)} periods."
     ]
-    notes += [
-        "Factor is the likeliest quantile of the first factor, and Score its normal score. Low is bad."
-    ] * has_factor
+    if has_factor:
+        notes.append("Factor is the likeliest quantile of the first factor, and Score its normal score. Low is bad.")
     return Table(
         name="calibration.periods",
         title="Defaults by period",

@@ -10,12 +10,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lossgrid.core import display
+from lossgrid.core.accuracy import Diagnostics
 from lossgrid.io import generic, plots
-from lossgrid.io.table import Series, Table, evenly, field, largest, listing
+from lossgrid.io.table import Series, Table, evenly, field, fields, largest, listing
 from lossgrid.io.units import Unit, cell
-from lossgrid.io.writers import text
-from lossgrid.spec.report.footer import footer
+from lossgrid.spec.report import views
 from lossgrid.spec.report.prices import price_tables
 from lossgrid.spec.report.watched import Watched
 from lossgrid.studies.calibration.daily import FitHistory
@@ -34,7 +33,7 @@ def _is_flat_list(value: Any) -> bool:
     return isinstance(value, list | tuple) and not any(map(generic.is_branch, value))
 
 
-def _is_table(value: Any) -> bool:
+def _is_matrix(value: Any) -> bool:
     """Whether a parameter is too large to give each of its numbers a column."""
     return _is_long(value) and not _is_flat_list(value)
 
@@ -109,8 +108,8 @@ def history(found: Mapping[str, Any]) -> list[Table]:
     """The parameters by day, and the errors by day."""
     rows = found["rows"]
     dates = Series("date", [row["date"] or "unknown" for row in rows], "text", "Date")
-    kept = [{path: value for path, value in row["parameters"].items() if not _is_table(value)} for row in rows]
-    parameters = _series([dict(generic.leaves(row)) for row in kept])
+    kept = [{path: value for path, value in row["parameters"].items() if not _is_matrix(value)} for row in rows]
+    parameters = fields([dict(generic.leaves(row)) for row in kept])
     hidden = {path for row in kept for path in _long_parts(row)}
     levels = zip(*(path.split(".")[:-1] for row in rows for path in row["parameters"]), strict=False)
     common = ".".join(parts[0] for parts in itertools.takewhile(lambda parts: len(set(parts)) == 1, levels))
@@ -126,7 +125,7 @@ def history(found: Mapping[str, Any]) -> list[Table]:
         Series("search", [row["search"] for row in rows], "text", shown=False),
         Series("warnings", [" ".join(row["warnings"]) or None for row in rows], "text", shown=False),
     ]
-    errors = _series([row["errors"] for row in rows])
+    errors = fields([row["errors"] for row in rows])
     drawn = {heading: parameters[path] for path, heading in headings.items()}
     thinned: dict[str, Any] = {"pick": evenly(len(rows), _MOST_DAYS), "picked": "evenly spaced"}
     worst = max((row for row in rows if row["rmse"] is not None), key=lambda row: row["rmse"], default=None)
@@ -152,10 +151,6 @@ def history(found: Mapping[str, Any]) -> list[Table]:
     ]
 
 
-def _series(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    return {key: field(records, key) for key in dict.fromkeys(key for record in records for key in record)}
-
-
 def _by_date(rows: Sequence[Mapping[str, Any]], series: Mapping[str, list[Any]], what: str, unit: Unit) -> Any:
     dated = [place for place, row in enumerate(rows) if row["date"]]
     dates = [datetime.date.fromisoformat(rows[place]["date"]) for place in dated]
@@ -170,26 +165,5 @@ def _fit_tables(fit: Fit) -> list[Table]:
     ]
 
 
-@display.as_text.register
-def fit_text(fit: Fit) -> str:
-    closing = [*footer(fit.diagnostics), *(f"Warning: {each}" for each in fit.diagnostics.warnings)]
-    return text.page(None, _fit_tables(fit), closing)
-
-
-@display.as_html.register
-def fit_html(fit: Fit) -> str:
-    from lossgrid.io.writers import html
-
-    return html.fragment(None, _fit_tables(fit), footer(fit.diagnostics), fit.diagnostics.warnings)
-
-
-@display.as_text.register
-def history_text(fitted: FitHistory) -> str:
-    return text.page(None, history(fitted.to_dict()), [f"Warning: {each}" for each in fitted.warnings])
-
-
-@display.as_html.register
-def history_html(fitted: FitHistory) -> str:
-    from lossgrid.io.writers import html
-
-    return html.fragment(None, history(fitted.to_dict()), [], fitted.warnings)
+views.register(Fit, _fit_tables)
+views.register(FitHistory, lambda fit: history(fit.to_dict()), lambda fit: Diagnostics(warnings=tuple(fit.warnings)))

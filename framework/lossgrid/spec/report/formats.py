@@ -5,13 +5,11 @@ from collections.abc import Callable
 
 from lossgrid.io.writers import text, tidy
 from lossgrid.spec.figures import RunFigures
-from lossgrid.spec.report import layout
-from lossgrid.spec.report.footer import footer
+from lossgrid.spec.report import inputs, layout, views
 
 
 def as_text(results: RunFigures, width: int = 80, bold: Callable[[str], str] = str, warnings: bool = True) -> str:
-    closing = footer(results.diagnostics)
-    closing += [f"Warning: {each}" for each in results.diagnostics.warnings if warnings]
+    closing = (views.closing if warnings else views.footer)(results.diagnostics)
     return text.page(results.spec.get("title"), layout.tables(results), closing, width, bold)
 
 
@@ -24,15 +22,11 @@ def as_csv(results: RunFigures) -> str:
 
 
 def as_fragment(results: RunFigures) -> str:
-    from lossgrid.io.writers import html
-
-    found = results.diagnostics
-    return html.fragment(results.spec.get("title"), layout.tables(results), footer(found), found.warnings)
+    return views.as_html(results.spec.get("title"), layout.tables(results), results.diagnostics)
 
 
 def as_page(results: RunFigures) -> str:
-    from lossgrid.io.writers import html
-    from lossgrid.spec.report import inputs
+    from lossgrid.io.writers import html  # Jinja is slow to load.
 
     sections = {
         "Inputs": inputs.tables(results.deal, results.spec),
@@ -40,4 +34,4 @@ def as_page(results: RunFigures) -> str:
         "Diagnostics": [layout.diagnostics(results)],
     }
     title, found = results.spec.get("title") or "lossgrid report", results.diagnostics
-    return html.page(title, sections, footer(found), found.warnings, inputs.keys(results.spec))
+    return html.page(title, sections, views.footer(found), found.warnings, inputs.keys(results.spec))

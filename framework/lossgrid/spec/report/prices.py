@@ -7,7 +7,7 @@ from typing import Any
 
 from lossgrid.interfaces.product import Product
 from lossgrid.io import generic, plots
-from lossgrid.io.table import Series, Table, field
+from lossgrid.io.table import Series, Table, field, fields
 from lossgrid.io.units import FIELD_UNITS, Unit, cell
 from lossgrid.spec.report.watched import Watched
 from lossgrid.spec.vocabulary import type_name
@@ -40,6 +40,7 @@ _UNITS: dict[str, Unit] = FIELD_UNITS | {
     "conventional_spread": "bp",
     "ended": "text",
 }
+# A smaller error does not show in an upfront as it is printed.
 _VISIBLE = 5e-6
 _QUOTE_UNITS: dict[str, Unit] = {"upfront": "percent", "spread": "bp", "price": "amount", "conventional_spread": "bp"}
 
@@ -61,10 +62,9 @@ def price_tables(prices: Figures, products: Mapping[str, Product]) -> list[Table
             units |= product.figure_units
         found += generic.tables(*place, details, product.figure_units)
     if singles:
-        keys = dict.fromkeys(key for own in singles.values() for key in own)
         columns = [
-            Series(key, field(singles.values(), key), units.get(key, "number"), key.replace("_", " ").capitalize())
-            for key in keys
+            Series(key, values, units.get(key, "number"), key.replace("_", " ").capitalize())
+            for key, values in fields(singles.values()).items()
         ]
         labels = Series("product", list(singles), "text", "Product")
         found.insert(1, Table(name="details", title="Details", columns=[labels, *columns]))
@@ -73,7 +73,7 @@ def price_tables(prices: Figures, products: Mapping[str, Product]) -> list[Table
     return found
 
 
-def contract(product: Product) -> str:
+def _contract(product: Product) -> str:
     """What tells a product from its neighbours, such as its strikes."""
     if (label := product.report_label()) is not None:
         return label
@@ -86,7 +86,7 @@ def _prices(prices: Figures, products: Mapping[str, Product]) -> Table:
     terms = [products[name] for name in prices]
     columns = [
         Series("product", list(prices), "text", "Product"),
-        Series("contract", [contract(each) for each in terms], "text", "Contract"),
+        Series("contract", [_contract(each) for each in terms], "text", "Contract"),
         Series("maturity", [cell(each.maturity, "time") for each in terms], "text", "Maturity"),
         Series("coupon", [each.coupon for each in terms], "round_bp", "Coupon"),
     ]
@@ -121,7 +121,7 @@ def _quotes(prices: Figures, products: Mapping[str, Product]) -> Table:
     inside = [None if bid is None else bool(bid <= own <= ask) for bid, own, ask in zip(bids, model, asks, strict=True)]
     columns = [
         Series("product", list(prices), "text", "Product"),
-        Series("contract", [contract(products[name]) for name in prices], "text", "Contract"),
+        Series("contract", [_contract(products[name]) for name in prices], "text", "Contract"),
         Series("quoted_as", kinds, "text", shown=False),
         Series("market", market, units, "Market"),
         Series("model", model, units, "Model"),
@@ -143,7 +143,8 @@ def _quotes(prices: Figures, products: Mapping[str, Product]) -> Table:
 def _in_terms(kind: str, price: Mapping[str, Any]) -> float:
     """The model's figure in the terms of the quote."""
     if kind in ("spread", "conventional_spread"):
-        return field([{"conventional_spread": None, **price}], "par_spread" if kind == "spread" else kind)[0]
+        spread = price.get("par_spread" if kind == "spread" else kind)
+        return math.nan if spread is None else spread
     return price["upfront"] if kind == "upfront" else 100 * (1 - price["upfront"])
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lossgrid.core import accuracy, display
+from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.io import plots
 from lossgrid.io.table import MOST_ROWS, Figure, Series, Table, field, largest
@@ -16,7 +16,6 @@ from lossgrid.studies.deal import Deal
 from lossgrid.studies.scenarios.results import ScenarioFigure, ScenarioResults
 
 _MOST_BARS, _MOST_ERRORS = 12, 4
-_SCALES: dict[str, tuple[float, str]] = {"percent": (1e4, "bp"), "bp": (1e4, "bp"), "fine_bp": (1e4, "bp")}
 
 #: One figure's rows, by the scenario's label as a reader sees it.
 _ByScenario = dict[str, ScenarioFigure]
@@ -25,16 +24,6 @@ _ByScenario = dict[str, ScenarioFigure]
 def tables(scenarios: Mapping[str, Any], analyses: Mapping[str, Mapping[str, Any]], deal: Deal) -> list[Table]:
     """The tables of what a run holds under "scenarios"."""
     return _tables(ScenarioResults.of(scenarios, deal, analyses, accuracy.Diagnostics()))
-
-
-@display.as_text.register
-def _as_text(results: ScenarioResults) -> str:
-    return views.as_text(_tables(results), results.diagnostics)
-
-
-@display.as_html.register
-def _as_html(results: ScenarioResults) -> str:
-    return views.as_html(_tables(results), results.diagnostics)
 
 
 def _tables(results: ScenarioResults) -> list[Table]:
@@ -53,6 +42,9 @@ def _tables(results: ScenarioResults) -> list[Table]:
         columns = [Series("scenario", list(failed), "text", "Scenario"), Series("cause", [*failed.values()], "text")]
         found.append(Table(name="scenarios.failed", title="Scenarios that were not run", columns=columns))
     return found
+
+
+views.register(ScenarioResults, _tables)
 
 
 def _tidy(results: ScenarioResults) -> Table:
@@ -147,13 +139,14 @@ def _beside_base(
 
 def _column(rows: _ByScenario, labels: Sequence[str]) -> list[float | None]:
     """The base case's value and each scenario's: NaN where it is undefined, and None where a scenario lacks it."""
-    values = {label: row.value for label, row in rows.items()}
-    return [*field([{"base": next(iter(rows.values())).base}], "base"), *(field([values], each)[0] for each in labels)]
+    base = next(iter(rows.values())).base
+    values = {label: np.nan if row.value is None else row.value for label, row in rows.items()}
+    return [np.nan if base is None else base, *map(values.get, labels)]
 
 
 def _errors(series: Mapping[str, _ByScenario], unit: Unit) -> str:
     """A sentence with the largest error in each column, or in the whole of a wide table."""
-    scale, suffix = _SCALES.get(unit, (1, ""))
+    scale, suffix = (1e4, "bp") if unit in ("percent", "bp", "fine_bp") else (1, "")
     worst, unknown = {}, []
     for heading, rows in series.items():
         pairs = (pair for row in rows.values() for pair in ((row.value, row.error), (row.base, row.base_error)))

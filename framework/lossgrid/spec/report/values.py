@@ -7,6 +7,7 @@ from lossgrid.core import display
 from lossgrid.core.parameters.values import as_number
 from lossgrid.io import generic, plots
 from lossgrid.io.outcomes import outcome_table
+from lossgrid.io.table import Table
 from lossgrid.model.distribution import Distribution
 from lossgrid.pricing.price import Price
 from lossgrid.spec.report import views
@@ -20,14 +21,15 @@ def plot_distribution(law: Distribution, levels: Sequence[float | str] = (0.99,)
     return ax
 
 
-@display.as_html.register
-def distribution_html(law: Distribution) -> str:
+def _distribution_tables(law: Distribution) -> list[Table]:
     moments = generic.tables("moments", "Distribution", {"mean": law.mean, "std": law.std})
-    return views.as_html([*moments, outcome_table(law.losses, law.pmf, name="pmf", title="Outcomes")], law.diagnostics)
+    return [*moments, outcome_table(law.losses, law.pmf, name="pmf", title="Outcomes")]
 
 
-@display.as_html.register
-def price_html(price: Price) -> str:
+def _price_tables(price: Price) -> list[Table]:
     figures = {key: value for key, value in price.to_dict().items() if value is not None}
-    tables = generic.tables("price", "Price, for the protection buyer", figures, price.units)
-    return views.as_html(tables, price.diagnostics)
+    return generic.tables("price", "Price, for the protection buyer", figures, price.units)
+
+
+views.register(Distribution, _distribution_tables)
+views.register(Price, _price_tables)

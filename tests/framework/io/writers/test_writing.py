@@ -4,9 +4,16 @@ import sys
 
 import pytest
 
+from lossgrid.io.table import Series, Table
 from lossgrid.io.writers.files import write_atomically
+from lossgrid.io.writers.tidy import to_csv
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs modes and /dev/fd")
+
+
+def test_csv_numbers_the_rows_of_a_table_without_key_columns():
+    table = Table(name="t", columns=[Series("x", [0.5, 2])], keys=0)
+    assert to_csv([table]).splitlines()[1:] == ["t,0,,x,0.5,", "t,1,,x,2,"]
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path):

@@ -248,8 +248,8 @@ def test_a_third_partys_results_get_generic_tables():
 def test_a_distribution_and_a_price_display_alone(stressed):
     model, tranche = stressed.deal.built, stressed.deal.products["low"]
     law, price = model.loss_distribution(3), tranche.price(model)
-    assert f"{law.mean:,.0f}" in values.distribution_html(law)
-    assert f"{price.upfront:.3%}" in values.price_html(price)
+    assert f"{law.mean:,.0f}" in law._repr_html_()
+    assert f"{price.upfront:.3%}" in price._repr_html_()
     assert values.plot_distribution(law, ["95%"], new_axes()).lines[1].get_xdata()[0] == law.var(0.95)
 
 

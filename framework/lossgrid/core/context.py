@@ -1,0 +1,17 @@
+"""Settings that hold for a block of code, and for all that it calls."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+Value = TypeVar("Value")
+
+
+@contextmanager
+def setting(variable: ContextVar[Any], value: Value) -> Iterator[Value]:
+    token = variable.set(value)
+    try:
+        yield value
+    finally:
+        variable.reset(token)
