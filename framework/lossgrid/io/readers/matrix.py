@@ -82,19 +82,21 @@ def _all_words(texts: Sequence[str] | Array) -> bool:
     return not any(map(as_numeral, texts)) and not all(map(has_no_value, texts))
 
 
-def _are_labels(body: Body, position: int, others: list[int]) -> bool:
-    """Whether the last column names the rows. Remarks leave gaps, or differ from the labels above the numbers."""
-    texts = texts_of(body.column(position)).tolist()
-    top = {body.headers[at].casefold() for at in others} - {""}
-    return all(texts) and _all_words(texts) and (not top or top.issuperset(map(str.casefold, texts)))
+def _labels_first(body: Body, used: list[int]) -> list[int]:
+    """Put a column of labels in front, wherever it stands. One of remarks has gaps, or words that head no column."""
+    top = {header.casefold() for header in body.headers} - {""}
+    for position in used:
+        texts = [text.casefold() for text in texts_of(body.column(position))]
+        if _all_words(texts) and (position == used[0] or (all(texts) and (not top or top.intersection(texts)))):
+            return [position, *(other for other in used if other != position)]
+    return used
 
 
 def _matrix(body: Body, used: list[int], decimal: str | None, square: bool, *, labelled: bool) -> Matrix:
     """`used` are the positions of the columns that hold something. With `labelled`, the first names the rows."""
     if not used or not len(body.row_numbers):
         raise LossgridError(f"{body.where} holds no matrix.")
-    if not labelled and not _all_words(texts_of(body.column(used[0]))) and _are_labels(body, used[-1], used[:-1]):
-        used = [used[-1], *used[:-1]]
+    used = used if labelled else _labels_first(body, used)
     side = texts_of(body.column(used[0]))
     top = [body.headers[position] for position in used]
     labelled = (

@@ -28,6 +28,7 @@ AB = ["A", "B"]
         (",1,2\n1,1,0.5\n2,0.25,1\n", ["1", "2"]),
         ("1,0.5,A\n0.25,1,B\n", AB),
         ("B,A,sector\n0.5,1,A\n1,0.25,B\n", AB),
+        ("A,B,sector,Remarks\n1,0.5,A,new\n0.25,1,B,old\n", AB),
         ({"A": [1, 0.25], "B": [0.5, 1], "sector": AB}, AB),
         (np.array(VALUES), None),
         (pd.DataFrame(VALUES), None),
@@ -47,6 +48,7 @@ def test_labels_are_optional(source, content, labels):
         (",A,B\nA,1,0\nC,0,1\n", "the same labels"),
         ("1,0.5,\n0.25,1,checked\n", "'checked' is not a number"),
         ("A,B,Remarks\n1,0.5,new\n0.25,1,old\n", "'new' is not a number"),
+        ("A,B,sector\n1,0,A\n0,1,C\n", "the same labels"),
         ("A,B\n", "no matrix"),
     ],
 )
