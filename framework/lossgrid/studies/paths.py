@@ -44,6 +44,13 @@ def value_at(tree: Any, path: KeyPath) -> Any:
     return tree
 
 
+def by_position(tree: Any, path: KeyPath) -> KeyPath:
+    """The same path, with each entry of a list picked by its position."""
+    holders = (value_at(tree, path[:depth]) for depth in range(len(path)))
+    pairs = zip(holders, path, strict=True)
+    return tuple(_index(holder, part) if isinstance(holder, list | tuple) else part for holder, part in pairs)
+
+
 def with_value(tree: Any, path: KeyPath, value: Any) -> Any:
     """A copy with the value set, or with the key removed for None. Untouched branches are shared."""
     if not path:

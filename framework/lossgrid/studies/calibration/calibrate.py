@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from typing import Any, Literal
 
 from lossgrid.core import snapshot
-from lossgrid.core.errors import LossgridError, inside, shown
+from lossgrid.core.errors import LossgridError, inside
 from lossgrid.interfaces.product import Product
 from lossgrid.model.model import Model
 from lossgrid.numerics.execution.runner import Runner
@@ -14,7 +14,8 @@ from lossgrid.numerics.execution.workers import Progress
 from lossgrid.studies.calibration.daily import DailyProblems, FitHistory
 from lossgrid.studies.calibration.fitting import Fit, Fitting, problem_on
 from lossgrid.studies.calibration.history import History, listed_days
-from lossgrid.studies.calibration.settings import Calibration
+from lossgrid.studies.calibration.settings import Calibration, checked_settings
+from lossgrid.studies.calibration.space import Space
 from lossgrid.studies.calibration.unknowns import Free, with_marks
 from lossgrid.studies.objects import tables_of
 
@@ -26,7 +27,7 @@ def calibrate(model: Model, products: Mapping[str, Product], free: Free, setting
     ``{"model.copula.loading": (0, 0.999)}`` for a number in a range, ``{"model.copula.weights": "fit"}`` for weights.
     """
     with snapshot.keeping():
-        fitting = Fitting(problem_on(model, products, free, _checked(settings)))
+        fitting = Fitting(problem_on(model, products, free, checked_settings(settings)))
         fitting.search()
         return fitting.outcome()
 
@@ -53,12 +54,6 @@ def calibrate_history(
     with snapshot.keeping():
         with inside("days"):
             listed = days.days(tables) if isinstance(days, History) else listed_days(days, tables)
-        problems = DailyProblems(listed, tables, _checked(settings), None)
+        problems = DailyProblems(listed, Space.of(tables, free), checked_settings(settings), None)
         problems.last_usable()
         return problems.run(runner)
-
-
-def _checked(settings: Calibration | None) -> Calibration:
-    if not isinstance(settings, Calibration | None):
-        raise LossgridError(f'{shown(settings)} is not valid. Give it like Calibration(weighting="width").', "settings")
-    return settings or Calibration()

@@ -24,7 +24,7 @@ from lossgrid.studies.calibration.fitting import Fit, Fitting
 from lossgrid.studies.calibration.history import Day
 from lossgrid.studies.calibration.problem import Problem
 from lossgrid.studies.calibration.settings import Calibration
-from lossgrid.studies.deal import Tree
+from lossgrid.studies.calibration.space import Space
 from lossgrid.studies.evaluation import plain
 
 _SHORTEST_STRETCH = 100
@@ -118,13 +118,14 @@ class DailyProblems:
     """The calibration of each day of a history."""
 
     days: list[Day]
-    tables: Tree
+    #: The spec's own tables and free keys, before any day's changes.
+    space: Space
     settings: Calibration
     folder: Path | None
 
     def problem(self, day: Day) -> Problem:
         with accuracy.collecting():  # Any warnings come again with the day's prices.
-            return Problem.of(day.applied(self.tables), self.settings, self.folder)
+            return Problem.of(Space.of(day.applied(self.space.tree), self.space.unknowns), self.settings, self.folder)
 
     def last_usable(self) -> Problem:
         """The last day that can be fitted. If none can, the fault is likely the spec's, and is raised."""

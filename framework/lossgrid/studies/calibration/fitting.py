@@ -22,6 +22,7 @@ from lossgrid.studies.calibration.problem import Objective, Problem
 from lossgrid.studies.calibration.reach import unreachable
 from lossgrid.studies.calibration.search import Found, explore, polish
 from lossgrid.studies.calibration.settings import Calibration
+from lossgrid.studies.calibration.space import Space
 from lossgrid.studies.calibration.unknowns import Free, with_marks
 from lossgrid.studies.deal import Deal
 from lossgrid.studies.objects import tables_of
@@ -100,7 +101,8 @@ class Fit:
 def problem_on(model: Model, products: Mapping[str, Product], free: Free, settings: Calibration) -> Problem:
     """The problem of fitting some keys of objects."""
     with accuracy.collecting():  # Any warnings come again with the fit.
-        return Problem.of(with_marks(tables_of(model, products), free), settings, None, Deal.around(model, products))
+        space = Space.of(with_marks(tables_of(model, products), free), free)
+        return Problem.of(space, settings, None, Deal.around(model, products))
 
 
 class Fitting:
@@ -167,7 +169,7 @@ class Fitting:
     @property
     def _all_have_coordinates(self) -> bool:
         """Whether a point says what every free key's value is."""
-        return all(each.size for each in self._space.unknowns)
+        return all(each.size for each in self._space.unknowns.values())
 
     def outcome(self, *, thorough: bool = True) -> Fit:
         """The best fit. Anything doubtful in it is also a warning. `thorough` adds checks that need more pricing."""
@@ -191,14 +193,13 @@ class Fitting:
 
     def _fit(self, trial: Trial, findings: Mapping[str, Any], out_of_reach: Mapping[str, list[float]]) -> Fit:
         quotes, deal = self._exact.quotes, self._problem.deal_with(trial.parameters)
-        unknowns = {paths.dotted(each.path): each for each in self._space.unknowns}
         return Fit(
             model=deal.built,
             products=deal.products,
             parameters=trial.parameters,
             errors=dict(zip(quotes, trial.errors.tolist(), strict=True)),
             converged=self.best.converged,
-            at_bound=[path for path, each in unknowns.items() if each.at_bound(trial.parameters[path])],
+            at_bound=self._space.at_bound(trial.parameters),
             inside_bid_ask={name: _inside(quote, trial.prices[name]) for name, quote in quotes.items()},
             unreachable=out_of_reach,
             evaluations=self._rough.evaluations + self._exact.evaluations,
@@ -206,7 +207,7 @@ class Fitting:
             findings=findings,
             diagnostics=Diagnostics(),
             quoted_prices=trial.prices,
-            free={path: paths.value_at(self._space.tree, each.path) for path, each in unknowns.items()},
+            free={key: paths.value_at(self._space.tree, each.path) for key, each in self._space.unknowns.items()},
             settings=self._problem.settings,
         )
 

@@ -14,7 +14,7 @@ from lossgrid.studies.calibration.fitting import Fitting
 from lossgrid.studies.calibration.history import History
 from lossgrid.studies.calibration.problem import Problem
 from lossgrid.studies.calibration.settings import Calibration
-from lossgrid.studies.calibration.unknowns import find_unknowns
+from lossgrid.studies.calibration.space import Space
 from lossgrid.studies.deal import Deal, Tree
 
 
@@ -32,26 +32,25 @@ class FitPlan:
         cls, tables: Tree, settings: Calibration | None, history: History | None, folder: Path | None
     ) -> Self | None:
         """None if no key is free."""
-        if not find_unknowns(tables):
+        if not (space := Space.of(tables)).unknowns:
             if settings or history:
                 message = "no key is free. Mark one, like loading = { fit = [0, 0.999] }, or remove this table."
                 raise LossgridError(message, "history" if history else "calibration")
             return None
         settings = settings or Calibration()
         if history is None:
-            return cls(Problem.of(tables, settings, folder))
+            return cls(Problem.of(space, settings, folder))
         with inside("history"):
-            days = DailyProblems(history.days(tables), tables, settings, folder)
+            days = DailyProblems(history.days(tables), space, settings, folder)
         last = days.last_usable()
         if any(_has_quote(product) for product in tables.get("products", {}).values()):
-            return cls(Problem.of(tables, settings, folder), days)
+            return cls(Problem.of(space, settings, folder), days)
         return cls(last, days, follows_history=True)
 
     @property
     def first_tables(self) -> Tree:
         """The deal's tables at the first guesses, on which the rest of the spec can be checked."""
-        space = self.problem.space
-        return {**space.tree, **space.tables(space.first())}
+        return self.problem.space.all_tables(self.problem.space.parameters())
 
     def run(self, runner: Runner) -> tuple[dict[str, Any], Tree, Deal]:
         """The fields of the results, then the fitted deal's tables and the deal."""
@@ -70,8 +69,7 @@ class FitPlan:
             fitting.adopt(last.parameters, converged=last.status == "fitted")
         fit = fitting.outcome()
         figures |= {"calibration": fit.to_dict(), "fit": fit}
-        tables = {**problem.space.tree, **problem.space.tables_with(fit.parameters)}
-        return figures, tables, problem.deal_with(fit.parameters)
+        return figures, problem.space.all_tables(fit.parameters), problem.deal_with(fit.parameters)
 
 
 def _has_quote(product: Any) -> bool:

@@ -16,11 +16,10 @@ from lossgrid.interfaces.product import Product
 from lossgrid.model.model import Model
 from lossgrid.pricing.pricer import price_products
 from lossgrid.pricing.quote import Quote
-from lossgrid.studies import paths
 from lossgrid.studies.calibration.settings import Calibration
 from lossgrid.studies.calibration.space import Space
-from lossgrid.studies.calibration.unknowns import FreeNumber, find_unknowns
-from lossgrid.studies.deal import Deal, Tree
+from lossgrid.studies.calibration.unknowns import FreeNumber
+from lossgrid.studies.deal import Deal
 
 # Engines overstate their error by orders of magnitude, so this is ample for telling good regions from bad.
 _ROUGH_TOLERANCE = 1e-2
@@ -39,16 +38,9 @@ class Problem:
     folder: Path | None
 
     @classmethod
-    def of(cls, tables: Tree, settings: Calibration, folder: Path | None, base: Deal | None = None) -> Self:
-        """The problem in a deal's tables, of which some key is free. It is checked, and nothing is priced.
-
-        `base` is the deal that the tables were taken from, if they came from objects.
-        """
-        space = Space(tables, find_unknowns(tables))
-        guessed = space.tables(space.first())
-        deal = base.changed(guessed, folder) if base else Deal.of({**tables, **guessed}, folder)
-        deal.check()
-        problem = cls(space, deal, settings, folder)
+    def of(cls, space: Space, settings: Calibration, folder: Path | None, base: Deal | None = None) -> Self:
+        """The problem is checked, and nothing is priced. If the tables came from objects, `base` is their deal."""
+        problem = cls(space, space.first_deal(folder, base), settings, folder)
         problem._check_quotes()
         problem._check_extra_keys()
         problem._check_method()
@@ -63,16 +55,16 @@ class Problem:
     @property
     def method(self) -> FitMethod | None:
         """The plugin's method that a free key declares; with None, the general search serves."""
-        return next((each.method for each in self.space.unknowns if each.method is not None), None)
+        return next((each.method for each in self.space.unknowns.values() if each.method is not None), None)
 
     def deal_with(self, parameters: Mapping[str, Any]) -> Deal:
-        return self.deal.changed(self.space.tables_with(parameters), self.folder)
+        return self.deal.changed(self.space.free_tables(parameters), self.folder)
 
     def _check_quotes(self) -> None:
         if not self.quotes:
             raise LossgridError(
                 'there is no quote to fit this to. Give a live product one, like quote = { upfront = "28%" }.',
-                paths.dotted(self.space.unknowns[0].path),
+                next(iter(self.space.unknowns)),
             )
         for name, quote in self.quotes.items():
             if self.settings.weighting == "bid_ask" and quote.bid is None:
@@ -81,20 +73,19 @@ class Problem:
 
     def _check_extra_keys(self) -> None:
         """A key such as `tau` declares no range to check the user's against, so both ends are tried."""
-        for each, part in zip(self.space.unknowns, self.space.slices, strict=True):
+        for key, each in self.space.unknowns.items():
             for end in (0, 1) if isinstance(each, FreeNumber) and not each.has_domain else ():
                 point = self.space.first()
-                point[part] = end
+                point[self.space.slices[key]] = end
                 self.deal_with(self.space.parameters(point))
 
     def _check_method(self) -> None:
         if (method := self.method) is None:
             return
-        first, *others = (each for each in self.space.unknowns if each.method is not None)
-        for other in (each for each in others if type(each.method) is not type(method)):
-            message = f"this key and {paths.dotted(first.path)} have different fitting methods. Give one a value."
-            raise LossgridError(message, paths.dotted(other.path))
-        method.check(Objective(self))
+        first, *others = (objective := Objective(self)).keys
+        for other in (key for key in others if type(self.space.unknowns[key].method) is not type(method)):
+            raise LossgridError(f"this key and {first} have different fitting methods. Give one a value.", other)
+        method.check(objective)
 
 
 class Objective(FitProblem):
@@ -103,8 +94,8 @@ class Objective(FitProblem):
     def __init__(self, problem: Problem, *, rough: bool = False) -> None:
         self.problem, self.quotes, self._deal = problem, problem.quotes, problem.deal
         space, engine = problem.space, problem.deal.built.engine
-        self.keys = [paths.dotted(each.path) for each in space.unknowns if each.method is not None]
-        self.coordinates = {paths.dotted(each.path): at for each, at in zip(space.unknowns, space.slices, strict=True)}
+        self.keys = [key for key, each in space.unknowns.items() if each.method is not None]
+        self.coordinates = dict(space.slices)
         self.products = {name: problem.deal.products[name] for name in self.quotes}
         self.max_steps = problem.settings.max_steps
         if rough and engine.tolerance < _ROUGH_TOLERANCE:
@@ -148,10 +139,10 @@ class Objective(FitProblem):
     def _completed(self, values: Mapping[str, Any]) -> dict[str, Any]:
         for key in (key for key in values if key not in self.coordinates):
             raise LossgridError(f"this key is not free. {suggestion(key, self.coordinates)}", key)
-        return self.problem.space.parameters(self.problem.space.first()) | dict(values)
+        return self.problem.space.parameters() | dict(values)
 
     def _deal_with(self, parameters: Mapping[str, Any]) -> Deal:
-        return self._deal.changed(self.problem.space.tables_with(parameters), self.problem.folder)
+        return self._deal.changed(self.problem.space.free_tables(parameters), self.problem.folder)
 
     def _trial(self, point: Array, parameters: Mapping[str, Any]) -> Trial:
         self.evaluations += 1

@@ -1,6 +1,5 @@
 """The general search: differential evolution and Nelder-Mead, as in Ackerer and Vatter (2017), and least squares."""
 
-import math
 from contextlib import suppress
 
 import attrs
@@ -9,6 +8,7 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.interfaces.fit_method import Trial
 from lossgrid.studies.calibration.problem import Objective
+from lossgrid.studies.calibration.space import RIGHT_ANGLE, angles_of, point_of
 
 # The population, its generations and Nelder-Mead's trials, each per free coordinate.
 _MEMBERS, _GENERATIONS, _SIMPLEX_TRIALS = 6, 1, 8
@@ -39,16 +39,16 @@ def explore(rough: Objective) -> Array:
     space, settings = rough.problem.space, rough.problem.settings
 
     def cost(angles: Array) -> float:
-        # The sine keeps any angle within bounds, and spends more trials near them, where prices move fastest.
-        return min(rough.trial_at(space.ordered(np.sin(angles) ** 2)).cost, 1e100)
+        # Even steps in angles spend more trials near the bounds, where prices move fastest.
+        return min(rough.trial_at(space.ordered(point_of(angles))).cost, 1e100)
 
     rng, members = np.random.default_rng(settings.seed), _MEMBERS * settings.effort * max(space.size, 2)
     strata = rng.permuted(np.tile(np.arange(members), (space.size, 1)), axis=1).T
-    population = (strata + rng.random(strata.shape)) / members * math.pi / 2
-    population[0] = _angles(space.first())
+    population = (strata + rng.random(strata.shape)) / members * RIGHT_ANGLE
+    population[0] = angles_of(space.first())
     optimize.differential_evolution(
         cost,
-        [(0, math.pi / 2)] * space.size,
+        [(0, RIGHT_ANGLE)] * space.size,
         strategy="rand1bin",
         init=population,
         maxiter=_GENERATIONS * space.size + 1,
@@ -59,15 +59,11 @@ def explore(rough: Objective) -> Array:
     if not starts:
         raise rough.refusals[0]
     best = min((_descend(rough, start, _ROUGH_STEPS, 1e-2).trial for start in starts), key=lambda trial: trial.cost)
-    corner = _angles(best.point)
+    corner = angles_of(best.point)
     simplex = np.vstack([corner, corner + 0.05 * np.eye(space.size)])
     options = {"initial_simplex": simplex, "maxfev": _SIMPLEX_TRIALS * space.size}
     optimize.minimize(cost, corner, method="Nelder-Mead", options=options)
     return _distant(rough, 1)[0]
-
-
-def _angles(point: Array) -> Array:
-    return np.arcsin(np.sqrt(point))
 
 
 def _distant(objective: Objective, count: int) -> list[Array]:
@@ -75,7 +71,7 @@ def _distant(objective: Objective, count: int) -> list[Array]:
     points: list[Array] = []
     for trial in sorted(objective.trials.values(), key=lambda trial: trial.cost):
         if trial.prices and len(points) < count:
-            if all(np.abs(_angles(trial.point) - _angles(other)).max() > _APART for other in points):
+            if all(np.abs(angles_of(trial.point) - angles_of(other)).max() > _APART for other in points):
                 points.append(trial.point)
     return points
 

@@ -1,7 +1,7 @@
 """Maximising a log-likelihood over the unit cube.
 
-Each coordinate is the squared sine of an angle. That removes the bounds, and makes the log-likelihood of a small
-probability or correlation nearly quadratic. Quasi-Newton steps are then taken in units of standard errors.
+It works in the angles of `point_of`, in which the log-likelihood of a small probability or correlation is nearly
+quadratic. Quasi-Newton steps are taken in units of standard errors.
 """
 
 import math
@@ -11,11 +11,11 @@ import attrs
 import numpy as np
 
 from lossgrid.core.arrays import Array
+from lossgrid.studies.calibration.space import RIGHT_ANGLE
 
 #: The log-likelihood at some angles, or minus infinity where the model refuses them.
 Surface = Callable[[Array], float]
 
-RIGHT_ANGLE = math.pi / 2
 # In angles. A flatter direction is treated as having a standard error of half a radian.
 _CURVATURE_STEP, _LEAST_CURVATURE = 2e-3, 4.0
 # In standard errors.
@@ -29,14 +29,6 @@ class Peak:
     angles: Array
     height: float
     converged: bool = True
-
-
-def point_of(angles: Array) -> Array:
-    return np.sin(angles) ** 2
-
-
-def angles_of(point: Array) -> Array:
-    return np.arcsin(np.sqrt(np.clip(point, 0, 1)))
 
 
 def folded(angles: Array) -> Array:

@@ -6,37 +6,24 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import shown
-from lossgrid.studies import paths
 from lossgrid.studies.estimation.fitting import Maximum
 from lossgrid.studies.estimation.intervals import Interval
 
 _FEWEST_PERIODS = 5
-# A log-likelihood, and a part of an interval's width.
+# The errors that earn a warning: of the log-likelihood, and of an interval's ends as a fraction of its width.
 _LARGEST_ERROR, _LARGEST_END_ERROR = 0.25, 0.05
 # A normal score. Beyond it, the rules no longer reach the factors that a period points to.
 _FURTHEST_FACTOR = 6.0
-# A period's log-likelihood below that of its own default rates. One firm that cannot default or survive costs more.
+# A period is all but impossible if its log-likelihood is this far below that of its own default rates.
 _WORST_MISFIT = 25
 _MOST_NAMED = 5
-
-
-def at_bound(found: Maximum) -> list[str]:
-    """The keys whose estimate is at an end of its range."""
-    values = found.problem.space.parameters(found.point)
-    dotted = {paths.dotted(each.path): each for each in found.problem.space.unknowns}
-    return [path for path, each in dotted.items() if each.at_bound(values[path])]
-
-
-def unidentified(found: Maximum) -> list[str]:
-    """The keys for which the history rules out no value, or finds other values as likely as the estimate."""
-    return [path for path, each in found.intervals.items() if any(one.flat or all(one.open) for one in each)]
 
 
 def warnings(found: Maximum) -> Iterator[str]:
     yield from _of_the_history(found)
     yield from _of_the_search(found)
-    bounded, unknown = at_bound(found), unidentified(found)
-    for path in found.problem.space.parameters(found.point):
+    bounded, unknown = found.at_bound, found.unidentified
+    for path in found.parameters:
         if path in unknown:
             yield _unidentified(path, found.intervals[path])
         elif path in bounded:
@@ -49,7 +36,7 @@ def warnings(found: Maximum) -> Iterator[str]:
 def of_a_rival(found: Maximum) -> Iterator[str]:
     """Only what bears on its place in a ranking."""
     yield from _of_the_search(found)
-    for path in (path for path in at_bound(found) if path.startswith("model.")):
+    for path in (path for path in found.at_bound if path.startswith("model.")):
         yield f"The fitted {path} is at an end of its range."
 
 
@@ -79,7 +66,7 @@ def _periods(found: Maximum, marked: Array) -> str:
 
 
 def _of_the_history(found: Maximum) -> Iterator[str]:
-    problem, counts = found.problem, found.problem.counts
+    counts = found.problem.counts
     misfits = counts.best_log_likelihoods - found.likelihood.by_period
     if impossible := _periods(found, misfits > _WORST_MISFIT + 3 * (counts.firms > 0).sum(axis=1)):
         yield (
@@ -87,7 +74,7 @@ def _of_the_history(found: Maximum) -> Iterator[str]:
             "If a default probability of 0 or a loading of 1 rules them out, the log-likelihood stands for minus "
             "infinity."
         )
-    if not problem.size:
+    if not found.parameters:
         return
     if found.intervals and len(counts.periods) < _FEWEST_PERIODS:
         yield (
@@ -108,7 +95,7 @@ def _has_fitted_pd(found: Maximum) -> Array:
     """Which classes' default probabilities move with the free keys."""
     problem = found.problem
     nudged = found.point + np.where(found.point < 0.5, 1e-4, -1e-4)
-    if not problem.space.tables(nudged).keys() - {"model"}:
+    if all(path.startswith("model.") for path in found.parameters):
         return np.zeros(len(problem.rows), bool)
     return problem.branches_at(nudged)[0].pds != problem.branches_at(found.point)[0].pds
 

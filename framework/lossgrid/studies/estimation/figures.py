@@ -8,7 +8,6 @@ from scipy import special
 
 from lossgrid.core.arrays import Array
 from lossgrid.studies import paths
-from lossgrid.studies.estimation import doubts
 from lossgrid.studies.estimation.bands import LEVELS, bands
 from lossgrid.studies.estimation.fitting import Maximum
 from lossgrid.studies.estimation.intervals import Interval
@@ -16,7 +15,7 @@ from lossgrid.studies.estimation.intervals import Interval
 
 def figures(found: Maximum) -> dict[str, Any]:
     return {
-        "parameters": found.problem.space.parameters(found.point),
+        "parameters": found.parameters,
         "parameter_names": dict(_names(found)),
         "intervals": _by_path(found, lambda interval: list(interval.ends)),
         "interval_errors": _by_path(found, lambda interval: interval.error),
@@ -24,8 +23,8 @@ def figures(found: Maximum) -> dict[str, Any]:
         "log_likelihood_error": found.likelihood.error,
         "aic": found.aic,
         "converged": found.converged,
-        "at_bound": doubts.at_bound(found),
-        "unidentified": doubts.unidentified(found),
+        "at_bound": found.at_bound,
+        "unidentified": found.unidentified,
         "evaluations": found.evaluations,
         **_history(found),
     }
@@ -37,12 +36,12 @@ def ranking(fits: Mapping[str, Maximum]) -> list[dict[str, Any]]:
     return [
         {
             "model": name,
-            "free_parameters": each.problem.size,
+            "free_parameters": len(each.point),
             "log_likelihood": each.likelihood.total,
             "log_likelihood_error": each.likelihood.error,
             "aic": each.aic,
             "aic_gap": each.aic - best,
-            "parameters": each.problem.space.parameters(each.point),
+            "parameters": each.parameters,
             "converged": each.converged,
         }
         for name, each in sorted(fits.items(), key=lambda entry: entry[1].aic)
@@ -51,10 +50,11 @@ def ranking(fits: Mapping[str, Maximum]) -> list[dict[str, Any]]:
 
 def _names(found: Maximum) -> Iterator[tuple[str, str]]:
     """The name of the row that each key belongs to, where its path gives only the row's position."""
-    for path in (each.path for each in found.problem.space.unknowns if each.path[:2] == ("portfolio", "names")):
-        name = paths.value_at(found.problem.space.tree, (*path[:3], "name"))
-        if name is not None and str(name) != path[2]:
-            yield paths.dotted(path), str(name)
+    space = found.problem.space
+    for key, each in space.unknowns.items():
+        name = paths.value_at(space.tree, (*each.path[:3], "name")) if each.path[:2] == ("portfolio", "names") else None
+        if name is not None and str(name) != paths.parse(key)[2]:
+            yield key, str(name)
 
 
 def _by_path(found: Maximum, figure: Callable[[Interval], Any]) -> dict[str, Any]:

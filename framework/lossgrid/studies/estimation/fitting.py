@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,14 +10,15 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.numerics.execution.workers import Progress
+from lossgrid.studies.calibration.space import RIGHT_ANGLE, angles_of, point_of
 from lossgrid.studies.estimation import climbing
-from lossgrid.studies.estimation.climbing import Peak, angles_of, point_of
+from lossgrid.studies.estimation.climbing import Peak
 from lossgrid.studies.estimation.intervals import Interval, Target, interval, targets
 from lossgrid.studies.estimation.likelihood import CAREFUL, QUICK, REPORTED, Likelihood
-from lossgrid.studies.estimation.problem import Problem, Trials, first_point
+from lossgrid.studies.estimation.problem import Problem, Trials
 from lossgrid.studies.estimation.profiles import CRITICAL_ROOT, HigherPeak
 
-# For each scattered key, and in all. `calibration.effort` multiplies both.
+# The starting points for each key that is scattered, and how many of the best are climbed. `effort` multiplies both.
 _CANDIDATES, _CLIMBS = 6, 3
 # In log-likelihood: a quick rule that is off by more is replaced, and a profile that rises by less has found nothing.
 _ROUGH, _NO_GAIN = 0.02, 2e-3
@@ -37,21 +39,32 @@ class Maximum:
     refusal: LossgridError | None
 
     @property
+    def parameters(self) -> dict[str, Any]:
+        return self.problem.space.parameters(self.point)
+
+    @property
     def aic(self) -> float:
-        return 2 * self.problem.size - 2 * self.likelihood.total
+        return 2 * len(self.point) - 2 * self.likelihood.total
+
+    @property
+    def at_bound(self) -> list[str]:
+        return self.problem.space.at_bound(self.parameters)
+
+    @property
+    def unidentified(self) -> list[str]:
+        """The keys for which the history rules out no value, or finds other values as likely as the estimate."""
+        return [path for path, each in self.intervals.items() if any(one.flat or all(one.open) for one in each)]
 
 
 def maximum(problem: Problem, profiled: Collection[str], progress: Progress) -> Maximum:
     """The likeliest point, with the intervals of the keys that are to be `profiled`."""
-    wanted = [target for target in targets(problem) if target.path in profiled]
+    wanted = [target for target in targets(problem.space) if target.path in profiled]
     quick = trials = Trials(problem, QUICK)
     peaks = _searched(trials, progress)
-    peak = _polished(trials, peaks[0].angles)
-    reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
+    peak, reported = _polished(trials, peaks[0].angles)
     if abs(reported.total - peak.height) > _ROUGH:
         trials = Trials(problem, CAREFUL)
-        peak = _polished(trials, peak.angles)
-        reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
+        peak, reported = _polished(trials, peak.angles)
     intervals: dict[str, list[Interval]] = {}
     for restarts in range(_MOST_RESTARTS + 1 if wanted else 0):
         noise = _NO_GAIN + abs(reported.total - peak.height) if restarts < _MOST_RESTARTS else math.inf
@@ -60,8 +73,7 @@ def maximum(problem: Problem, profiled: Collection[str], progress: Progress) -> 
             peak = attrs.evolve(peak, converged=peak.converged and restarts < _MOST_RESTARTS)
             break
         except HigherPeak as higher:
-            peak = _polished(trials, higher.angles)
-            reported = problem.likelihood_at(point_of(peak.angles), REPORTED)
+            peak, reported = _polished(trials, higher.angles)
     return Maximum(
         problem=problem,
         point=point_of(peak.angles),
@@ -81,8 +93,8 @@ def maximum(problem: Problem, profiled: Collection[str], progress: Progress) -> 
 def _searched(trials: Trials, progress: Progress) -> list[Peak]:
     """The peaks that climbs reach, the highest first: from the keys' `start`, or from the best scattered points."""
     problem, settings = trials.problem, trials.problem.settings
-    starts = [climbing.off_bounds(angles_of(first_point(problem.space)), 0.01)]
-    if settings.search == "global" and problem.size:
+    starts = [climbing.off_bounds(angles_of(problem.space.first()), 0.01)]
+    if settings.search == "global" and problem.space.size:
         starts = sorted(_candidates(problem, starts[0]), key=trials, reverse=True)[: _CLIMBS * settings.effort]
     starts = [start for start in starts if math.isfinite(trials(start))]
     if not starts:
@@ -118,16 +130,18 @@ def _candidates(problem: Problem, start: Array) -> list[Array]:
         return [fitted]
     points = np.tile(fitted, (_CANDIDATES * problem.settings.effort * (size + 1), 1))
     points[1:, scattered] = qmc.LatinHypercube(size, rng=problem.settings.seed).random(len(points) - 1)
-    points[1:, scattered] *= climbing.RIGHT_ANGLE
+    points[1:, scattered] *= RIGHT_ANGLE
     return list(points)
 
 
-def _polished(trials: Trials, start: Array) -> Peak:
-    """The top of the peak, with components that could swap places in a set order."""
+def _polished(trials: Trials, start: Array) -> tuple[Peak, Likelihood]:
+    """The top of the peak, with interchangeable components in a set order, and the accurate likelihood there."""
     peak = climbing.climb(trials, start, trials.problem.settings.max_steps, fine=True)
     peak = climbing.on_bounds(trials, peak)
     ordered = trials.problem.space.ordered(point := point_of(peak.angles))
-    return peak if np.array_equal(ordered, point) else attrs.evolve(peak, angles=angles_of(ordered))
+    if not np.array_equal(ordered, point):
+        peak = attrs.evolve(peak, angles=angles_of(ordered))
+    return peak, trials.problem.likelihood_at(point_of(peak.angles), REPORTED)
 
 
 def _intervals(

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from lossgrid.core.arrays import Array
-from lossgrid.studies import paths
+from lossgrid.studies.calibration.space import RIGHT_ANGLE, Space, angles_of, point_of
 from lossgrid.studies.calibration.unknowns import FreeShares, Unknown
 from lossgrid.studies.estimation import climbing
-from lossgrid.studies.estimation.climbing import RIGHT_ANGLE, Peak, angles_of, point_of
+from lossgrid.studies.estimation.climbing import Peak
 from lossgrid.studies.estimation.likelihood import REPORTED, Likelihood
 from lossgrid.studies.estimation.problem import Problem, Trials
 from lossgrid.studies.estimation.profiles import CRITICAL_ROOT, End, HigherPeak, Profile
@@ -38,14 +38,11 @@ class Interval:
 class Target:
     """One number to profile: a free key, or one of a list of weights."""
 
+    path: str
     unknown: Unknown
     part: slice
     #: Which weight it is, or None for a number.
     weight: int | None = None
-
-    @property
-    def path(self) -> str:
-        return paths.dotted(self.unknown.path)
 
     def value(self, point: Array) -> float:
         value = self.unknown.value(point[self.part])
@@ -61,10 +58,10 @@ class Target:
         return rolled
 
 
-def targets(problem: Problem) -> Iterator[Target]:
-    for unknown, part in zip(problem.space.unknowns, problem.space.slices, strict=True):
+def targets(space: Space) -> Iterator[Target]:
+    for path, unknown in space.unknowns.items():
         weights = range(unknown.count) if isinstance(unknown, FreeShares) else [None]
-        yield from (Target(unknown, part, weight) for weight in weights)
+        yield from (Target(path, unknown, space.slices[path], weight) for weight in weights)
 
 
 def interval(target: Target, trials: Trials, peak: Peak, reported: Likelihood, noise: float) -> Interval:

@@ -15,14 +15,14 @@ from lossgrid.numerics.execution.runner import Runner
 from lossgrid.numerics.execution.workers import Progress
 from lossgrid.portfolio.name import LOADING_KEYS, Name
 from lossgrid.studies import paths
-from lossgrid.studies.calibration.settings import Calibration
+from lossgrid.studies.calibration.settings import Calibration, checked_settings
 from lossgrid.studies.calibration.unknowns import Free, FreeNumber, with_marks
 from lossgrid.studies.deal import Deal, Tree
 from lossgrid.studies.estimation import doubts, figures
 from lossgrid.studies.estimation.estimate import Estimate
 from lossgrid.studies.estimation.fitting import Maximum, maximum
 from lossgrid.studies.estimation.observations import Observations
-from lossgrid.studies.estimation.problem import Problem, first_point, space_of
+from lossgrid.studies.estimation.problem import Problem, space_of
 from lossgrid.studies.objects import tables_of
 from lossgrid.studies.scenarios.change import is_of_names
 from lossgrid.studies.scenarios.scenario import Scenario
@@ -52,24 +52,23 @@ class EstimationPlan:
         base: Deal | None = None,
         spelt: Iterable[str] = (),
     ) -> Self:
-        """`base` is the deal that the tables were taken from, if they came from objects.
-
-        `spelt` holds the free keys' paths as a program wrote them, which the results then keep.
-        """
-        settings = settings or Calibration()
+        """If the tables came from objects, `base` is their deal, and `spelt` the free keys as the caller wrote them."""
+        settings = checked_settings(settings)
         if settings.weighting != Calibration().weighting:
             raise LossgridError(
                 "this weighs quotes, and a default history has none. Remove it.", "calibration.weighting"
             )
         space = space_of(tables, spelt)
-        first = space.tables(first_point(space))
-        deal = base.changed(first, folder) if base else Deal.of({**tables, **first}, folder)
-        deal.check()
-        with accuracy.collecting() as found:
-            problem = Problem.of(space, deal, observations, settings, folder)
+        deal = space.first_deal(folder, base)
+        with accuracy.collecting() as found, inside("observations"):
+            counts, rows = observations.counts(deal.built.names)
+            years = observations.years(deal.market)
             if space.unknowns and any(product.quote is not None for product in deal.products.values()):
                 accuracy.warn("The free keys are fitted to [observations] alone. The quotes are only compared.")
-        free = list(space.parameters(first_point(space)))
+        problem = Problem(
+            space=space, deal=deal, counts=counts, rows=rows, years=years, settings=settings, folder=folder
+        )
+        free = list(space.unknowns)
         profiled = free if observations.intervals is None else _among(free, observations.intervals, "intervals")
         return cls(
             problem=problem,
@@ -82,8 +81,7 @@ class EstimationPlan:
     @property
     def first_tables(self) -> Tree:
         """The deal's tables at the search's first point, on which the rest of the spec can be checked."""
-        space = self.problem.space
-        return {**space.tree, **space.tables(first_point(space))}
+        return self.problem.space.all_tables(self.problem.space.parameters())
 
     def run(self, runner: Runner) -> tuple[dict[str, Any], Tree, Deal]:
         """The figures under "calibration" and "estimate", then the fitted deal's tables and the deal."""
@@ -95,7 +93,7 @@ class EstimationPlan:
             outcome = figures.figures(found)
             if self.rivals:
                 outcome["ranking"] = figures.ranking({OWN_MODEL: found, **self._fitted_rivals(progress)})
-            deal, space = self.problem.deal_at(found.point), self.problem.space
+            deal = self.problem.deal_at(found.point)
         accuracy.report(diagnostics := accuracy.merged(reported))
         # Only the one key moves, so that these scenarios serve any book under the same structure.
         scenarios = {
@@ -105,7 +103,7 @@ class EstimationPlan:
             for path in self.stressed
         }
         result = Estimate(**outcome, model=deal.built, scenarios=scenarios, diagnostics=diagnostics)
-        return {"calibration": outcome, "estimate": result}, {**space.tree, **space.tables(found.point)}, deal
+        return {"calibration": outcome, "estimate": result}, self.problem.space.all_tables(found.parameters), deal
 
     def _fitted_rivals(self, progress: Progress) -> dict[str, Maximum]:
         fits = {}
@@ -133,8 +131,6 @@ def estimate(
     if not isinstance(observations, Observations):
         message = f'{shown(observations)} is not an Observations. Make one like Observations(file="defaults.csv").'
         raise LossgridError(message, "observations")
-    if not isinstance(settings, Calibration | None):
-        raise LossgridError(f"{shown(settings)} is not a Calibration. Make one like Calibration(seed=1).", "settings")
     tables = with_marks(tables_of(model), free) if free else tables_of(model)
     with snapshot.keeping():
         with accuracy.collecting():  # Any warnings come again with the estimate.
@@ -149,15 +145,15 @@ def _rival(problem: Problem, name: str, table: Any) -> Problem:
             raise LossgridError("this name stands for the spec's own model. Choose another.")
         try:
             rival = problem.with_model(table)
-            rival.branches_at(first_point(rival.space))
+            rival.branches_at(rival.space.first())
         except LossgridError as error:
             raise LossgridError(error.message, error.path.removeprefix("model").lstrip(".")) from None
     return rival
 
 
 def _stressed(problem: Problem, profiled: list[str], chosen: Sequence[str] | None) -> list[str]:
-    numbers = {paths.dotted(each.path): each.path for each in problem.space.unknowns if isinstance(each, FreeNumber)}
-    numbers = {key: path for key, path in numbers.items() if key in profiled}
+    unknowns = problem.space.unknowns.items()
+    numbers = {key: each.path for key, each in unknowns if isinstance(each, FreeNumber) and key in profiled}
     if chosen is None:
         return [key for key, path in numbers.items() if _is_of_dependence(path, problem.deal)]
     return _among(list(numbers), chosen, "stress")

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import special
 
 from lossgrid.core.arrays import Array
+from lossgrid.studies.calibration.space import RIGHT_ANGLE
 from lossgrid.studies.estimation import climbing
-from lossgrid.studies.estimation.climbing import RIGHT_ANGLE, Peak, Surface
+from lossgrid.studies.estimation.climbing import Peak, Surface
 
 #: The root of twice the drop in log-likelihood at the ends of a 95% interval.
 CRITICAL_ROOT = float(special.ndtri(0.975))
