@@ -32,12 +32,12 @@ def with_change(tree: Tree, path: KeyPath, value: Any) -> Tree:
     """The tree with one key set. Its alternatives are removed, since a table that gives both is refused."""
     table = paths.value_at(tree, path[:-1])
     if isinstance(table, Mapping) and value is not None:
-        for other in _alternatives(tree, path) & table.keys():
+        for other in alternatives(tree, path) & table.keys():
             tree = paths.with_value(tree, (*path[:-1], other), None)
     return paths.with_value(tree, path, value)
 
 
-def _alternatives(tree: Tree, path: KeyPath) -> set[str]:
+def alternatives(tree: Tree, path: KeyPath) -> set[str]:
     """The keys that the one at `path` replaces, as its table's class declares them."""
     try:
         owner: Any = declared(tree, path[:-1]).table_class(paths.value_at(tree, path[:-1]))

@@ -63,10 +63,9 @@ class ProductTable(TableSource):
         for key, values in records.values.items():
             for row, value in zip(rows, values.tolist(), strict=True):
                 if not (value is None or value == "" or (isinstance(value, float) and np.isnan(value))):
-                    # The reader has already settled each number's unit.
-                    row[key] = (
-                        Stated(value) if columns[key.partition(".")[0]].kind == "number" and key != "price" else value
-                    )
+                    # `Stated`, since the reader has settled each number's unit. A price is in points, and has none.
+                    has_unit = columns[key.partition(".")[0]].kind == "number" and key != "price"
+                    row[key] = Stated(value) if has_unit else value
         return rows, records
 
     @staticmethod
@@ -84,7 +83,13 @@ class ProductTable(TableSource):
                 keys["quote"] = quote
             elif quote:
                 raise LossgridError(f"a bid or an ask needs its quote. Give one of: {', '.join(KINDS)}.")
-            return build(cls, keys, Context())
+            product = build(cls, keys, Context())
+            # The default coupon of 0 would hide a column that went unread.
+            if product.quote is not None and product.quote.spread is None and "coupon" not in keys:
+                raise LossgridError(
+                    f"the {product.quote.kind} needs its `coupon`. Add that column, or set `defaults.coupon`."
+                )
+            return product
         except LossgridError as error:
             raise LossgridError(f"{place}: {error}") from None
 

@@ -9,8 +9,9 @@ from lossgrid import Array, FitMethod, FitProblem, Trial
 _PENALTIES = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 # A stage ends when a step gains less than this fraction. The first two stages only prepare the rest.
 _EARLY_GAIN, _LEAST_GAIN = 0.5, 0.02
-_NEARLY, _CORRECTIONS, _LEAST_DAMPING = 1.05, 10, 1e-6
-_DIFFERENCE_STEP = 1e-7
+# A smoother stage is kept if its error is within this factor of the last one's.
+_NEARLY = 1.05
+_CORRECTIONS, _LEAST_DAMPING, _DIFFERENCE_STEP = 10, 1e-6, 1e-7
 # Sums are held at 1 by rows of the least-squares problem that weigh this much.
 _SUM_WEIGHT = 1e3
 

@@ -221,6 +221,11 @@ class Fitting:
 
     def _doubts(self, fit: Fit) -> Iterator[str]:
         yield from self._method_warnings
+        if rows := self._problem.unquoted_rows:
+            yield (
+                f"These rows of [quotes] have no quote, so the fit leaves them out: {', '.join(rows)}. "
+                "If their quotes are in another column, name it in `quotes.columns`. If not, move them to [products]."
+            )
         if refusals := [*self._rough.refusals, *self._exact.refusals]:
             yield f"The fit passed over trial points that the model refuses, such as: {refusals[0]}"
         if not fit.converged:

@@ -18,7 +18,7 @@ from lossgrid.io.units import cell
 from lossgrid.pricing.quote import KINDS, Quote
 from lossgrid.studies import paths
 from lossgrid.studies.calibration.unknowns import find_unknowns
-from lossgrid.studies.changes import with_change
+from lossgrid.studies.changes import alternatives, with_change
 from lossgrid.studies.deal import Deal, Tree
 from lossgrid.studies.declared import declared
 from lossgrid.studies.objects import opened
@@ -201,9 +201,12 @@ def _path(key: str, tree: Tree) -> KeyPath:
             raise LossgridError(f"unknown key. {suggestion(path[0], ['date', 'maturity', *products, *keys_of(Deal)])}")
         if _is_quote(path) and path[1] not in products:
             raise LossgridError(f"there is no such product. {suggestion(path[1], products)}")
-    free = [tuple(map(str, each.path[: len(path)])) for each in find_unknowns(tree)]
-    if path in free:
-        raise LossgridError("this key is fitted, or holds one that is. Remove its column, or the `fit`.", key)
+        *above, last = paths.by_position(tree, path)
+        replaced = {(*above, each) for each in (last, *alternatives(tree, path))}
+        for free in (each.path for each in find_unknowns(tree) if each.path[: len(path)] in replaced):
+            raise LossgridError(
+                f"this key is fitted, or would replace the fitted {paths.dotted(free)}. Remove it, or the `fit`."
+            )
     return path
 
 

@@ -53,6 +53,12 @@ class Problem:
         return {name: each.quote for name, each in products if each.quote is not None and not each.why_ended(model)}
 
     @property
+    def unquoted_rows(self) -> list[str]:
+        """The products of ``[quotes]`` whose row holds no quote."""
+        listed = self.space.tree.get("products", ())
+        return [name for name, each in self.deal.products.items() if name not in listed and each.quote is None]
+
+    @property
     def method(self) -> FitMethod | None:
         """The plugin's method that a free key declares; with None, the general search serves."""
         return next((each.method for each in self.space.unknowns.values() if each.method is not None), None)

@@ -12,10 +12,13 @@ from lossgrid.studies.calibration.space import RIGHT_ANGLE, angles_of, point_of
 
 # The population, its generations and Nelder-Mead's trials, each per free coordinate.
 _MEMBERS, _GENERATIONS, _SIMPLEX_TRIALS = 6, 1, 8
+# The short descents from the population, and their steps.
 _DESCENTS, _ROUGH_STEPS = 3, 12
+# After this many steps of least squares come a few Gauss-Newton steps, each at most this long.
 _PATIENCE, _NEWTON_STEPS, _LONGEST_NEWTON_STEP = 20, 10, 0.05
 # Descents start at least this far apart, in some coordinate.
 _APART = 0.25
+# As fractions of a range.
 _NEAR_BOUND, _SHORT_STEP = 1e-4, 1e-3
 # Errors of a thousandth of a basis point are not worth another step.
 _MATCH = 1e-7

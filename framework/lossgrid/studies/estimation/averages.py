@@ -14,7 +14,7 @@ class Averages:
     logs: Array
     #: How far each log may be off.
     errors: Array
-    #: The likeliest normal score of the first factor, given the period's defaults.
+    #: The likeliest normal score of the first factor, given the period's defaults; NaN if no factor is shared.
     modes: Array
 
 

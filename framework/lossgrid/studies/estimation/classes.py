@@ -18,12 +18,13 @@ from lossgrid.numerics.conditional.assembly import branches, layout
 LOWEST_SCORE, HIGHEST_SCORE = -37.0, 8.2
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Classes:
     """Default probabilities in one period, as functions of the factors' normal scores."""
 
-    #: The probability of this branch.
+    #: The probability of this branch, and the position among the model's regimes of the one that leads to it.
     weight: float
+    regime: int
     structure: FactorStructure
     names: Names
     #: Each class's marginal default probability.
@@ -39,11 +40,12 @@ class Classes:
         names = model.names.take(rows)
         pds = model.curves.take(rows).default_probability(np.array([years]))[:, 0]
         found = []
-        for weight, structure in branches(model.structure):
-            shared, block_of_row = layout(structure, model.names)
-            block = np.empty(0) if block_of_row is None else np.asarray(block_of_row)[rows]
-            blocks = [np.flatnonzero(block == each) for each in np.unique(block)]
-            found.append(cls(weight=weight, structure=structure, names=names, pds=pds, shared=shared, blocks=blocks))
+        for regime, (weight, drawn) in enumerate(model.structure.branches()):
+            for share, structure in branches(drawn) if weight > 0 else ():
+                shared, block_of_row = layout(structure, model.names)
+                block = np.empty(0) if block_of_row is None else np.asarray(block_of_row)[rows]
+                blocks = [np.flatnonzero(block == each) for each in np.unique(block)]
+                found.append(cls(weight * share, regime, structure, names, pds, shared, blocks))
         return found
 
     @property

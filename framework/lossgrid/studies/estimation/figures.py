@@ -76,7 +76,7 @@ def _history(found: Maximum) -> dict[str, Any]:
         "factor_score": modes,
     }
     if len(branches) > 1:
-        periods["regime"] = found.likelihood.branches
+        periods["regime"] = found.likelihood.regimes
     classes = {}
     if limits.by_class is not None:
         for place, name in enumerate(counts.classes):

@@ -27,6 +27,8 @@ _MOST_RESTARTS = 8
 
 @attrs.frozen(kw_only=True, eq=False)
 class Maximum:
+    """Where the likelihood of a history peaks, and what the search saw on the way."""
+
     problem: Problem
     point: Array
     likelihood: Likelihood

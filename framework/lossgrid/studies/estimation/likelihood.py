@@ -46,8 +46,8 @@ class Likelihood:
     error: float
     #: Without the coefficients.
     by_period: Array
-    #: By period: the likeliest branch of the structure, and the likeliest normal score of its first factor.
-    branches: Array
+    #: By period: the regime of the likeliest branch, and the likeliest normal score of its first factor.
+    regimes: Array
     modes: Array
 
 
@@ -57,20 +57,18 @@ def likelihood(branches: list[Classes], counts: Counts, effort: Effort, seed: in
     by_period = np.logaddexp.reduce(logs, axis=0)
     error = (np.exp(logs - by_period) * [each.errors for each in found]).sum()
     likeliest = logs.argmax(axis=0)
-    modes = [
-        each.modes if classes.shared else each.modes * np.nan for each, classes in zip(found, branches, strict=True)
-    ]
+    regimes = np.array([classes.regime for classes in branches])[likeliest]
+    modes = np.array([each.modes for each in found])[likeliest, np.arange(len(likeliest))]
     total = float(by_period.sum()) + counts.log_coefficients
     # Logs of the size of the coefficients cancel, and leave their round-off.
     round_off = 1e-14 * float(special.gammaln(counts.firms + 2).sum())
-    mode = np.array(modes)[likeliest, np.arange(len(likeliest))]
-    return Likelihood(total, float(error) + round_off, by_period, likeliest, mode)
+    return Likelihood(total, float(error) + round_off, by_period, regimes, modes)
 
 
 def _average(classes: Classes, counts: Counts, effort: Effort, seed: int) -> Averages:
     if classes.depth == 0:
         logs = counts.log_likelihoods(classes.conditional([])[:, 0])[:, 0]
-        return Averages(logs, np.zeros(len(logs)), np.zeros(len(logs)))
+        return Averages(logs, np.zeros(len(logs)), np.full(len(logs), np.nan))
     if classes.shared == 0:
         return _independent_blocks(classes, counts, effort)
     if classes.depth == 1:
@@ -95,4 +93,4 @@ def _independent_blocks(classes: Classes, counts: Counts, effort: Effort) -> Ave
         for block in classes.blocks
     ]
     logs, errors = np.sum([(each.logs, each.errors) for each in found], axis=0)
-    return Averages(logs, errors, found[0].modes)
+    return Averages(logs, errors, np.full(len(logs), np.nan))

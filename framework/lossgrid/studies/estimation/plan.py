@@ -33,6 +33,8 @@ OWN_MODEL = "model"
 
 @attrs.frozen(kw_only=True, eq=False)
 class EstimationPlan:
+    """A spec's estimation, with the models that it is compared to."""
+
     problem: Problem
     #: The same history under each model of `compare`.
     rivals: Mapping[str, Problem]
@@ -65,6 +67,8 @@ class EstimationPlan:
             years = observations.years(deal.market)
             if space.unknowns and any(product.quote is not None for product in deal.products.values()):
                 accuracy.warn("The free keys are fitted to [observations] alone. The quotes are only compared.")
+            if observations.stress and base is None and not (deal.products or deal.analyses):
+                accuracy.warn("observations.stress has no figure to move. Add a product or an analysis, or remove it.")
         problem = Problem(
             space=space, deal=deal, counts=counts, rows=rows, years=years, settings=settings, folder=folder
         )

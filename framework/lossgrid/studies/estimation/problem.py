@@ -33,6 +33,8 @@ def space_of(tables: Tree, spelt: Iterable[str] = ()) -> Space:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Problem:
+    """One estimation, checked and ready to be solved."""
+
     space: Space
     #: The deal at the first point, whose curves the trials share where they can.
     deal: Deal

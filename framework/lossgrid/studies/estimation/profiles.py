@@ -104,6 +104,7 @@ class Profile:
 class _Trial:
     #: From the peak, in radians.
     distance: float
+    #: The root of twice the drop in log-likelihood from the peak.
     root: float
     angles: Array
 

@@ -60,7 +60,7 @@ class Probe:
 
 
 @attrs.frozen(eq=False)
-class Comparison:
+class WithAndWithout:
     """A scenario's deal without one of its changes, and with it."""
 
     change: Change

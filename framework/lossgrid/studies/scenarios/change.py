@@ -83,6 +83,9 @@ def _applied(tree: Tree, change: Change, only: Mapping[str, Any], market_of: Cal
         if change.operation == "shift" and path == ("market", "rate"):
             return {**tree, "market": market_of(tree).shifted(amount)}
         value = _moved(_present_value(tree, path, key.owner), change.operation, amount)
+    loading = (*path[:-1], "loading")
+    if path[-1] == "correlation" and as_number(paths.value_at(tree, loading) or 0) < 0 <= value:
+        return with_change(tree, loading, -(value**0.5))  # A correlation alone would lose the loading's sign.
     return with_change(tree, path, value)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from lossgrid.core import accuracy
 from lossgrid.core.errors import LossgridError
 from lossgrid.studies.deal import Deal
-from lossgrid.studies.scenarios.causes import Comparison
+from lossgrid.studies.scenarios.causes import WithAndWithout
 from lossgrid.studies.scenarios.change import Change
 from lossgrid.studies.scenarios.measures import Measures, Outcome, agree, alike
 from lossgrid.studies.scenarios.scenario import Scenario, axes, changes_at, grid_point, grid_shape
@@ -70,15 +70,15 @@ class Review:
 
     def _of_change(self, index: int, change: Change, changes: Sequence[Change], whole: Deal, idle: bool) -> str | None:
         others = [each for each in changes if each is not change]
-        comparison = Comparison(change, self.deal_with(others) if others else self.base, whole)
-        if cause := comparison.undoing(self.base):
-            verdict = "is largely undone" if comparison.moves_the_model and not idle else "has no effect"
+        pair = WithAndWithout(change, self.deal_with(others) if others else self.base, whole)
+        if cause := pair.undoing(self.base):
+            verdict = "is largely undone" if pair.moves_the_model and not idle else "has no effect"
             return f"the change to {change.dotted} {verdict}: {cause}"
-        if comparison.is_of_matched_curves:
+        if pair.is_of_matched_curves:
             return None  # The index was stressed too, and the names rightly follow it.
         if (varies := self._varies_along(change)) is None:
-            varies = not idle if not others else self._matters(comparison, self.outcomes[index])
-        return None if varies else f"the change to {change.dotted} has no effect: {comparison.why_idle()}"
+            varies = not idle if not others else self._matters(pair, self.outcomes[index])
+        return None if varies else f"the change to {change.dotted} has no effect: {pair.why_idle()}"
 
     def _varies_along(self, change: Change) -> bool | None:
         """Whether the figures differ along the change's own axis; None if it has none that could show it."""
@@ -91,11 +91,11 @@ class Review:
                     return any(not alike(line[0], other) for line in ran for other in line[1:])
         return None
 
-    def _matters(self, comparison: Comparison, outcome: Outcome) -> bool:
-        costly = outcome.diagnostics.nodes * len(comparison.whole.built.names) > _COSTLY_RUN
-        if costly and comparison.moves_the_model:
+    def _matters(self, pair: WithAndWithout, outcome: Outcome) -> bool:
+        costly = outcome.diagnostics.nodes * len(pair.whole.built.names) > _COSTLY_RUN
+        if costly and pair.moves_the_model:
             return True
-        without = self.run(comparison.without)
+        without = self.run(pair.without)
         return without.refusal is not None or not alike(without.measures, outcome.measures)
 
     def _of_implied_keys(self, index: int, whole: Deal) -> Iterator[str]:

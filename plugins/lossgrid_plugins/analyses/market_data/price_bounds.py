@@ -8,7 +8,7 @@ import numpy as np
 
 from lossgrid import Analysis, Array, LossgridError, Model, Number, Product, parameter, report, warn
 from lossgrid_plugins.fit_methods.surface import grid, quotes
-from lossgrid_plugins.fit_methods.surface.pool import Pool, check_linear, check_pool, exact_levels
+from lossgrid_plugins.fit_methods.surface.pool import Pool, check_linear, check_pool, has_independent_losses
 from lossgrid_plugins.fit_methods.surface.program import Program
 from lossgrid_plugins.products.tranche import Tranche
 
@@ -37,7 +37,7 @@ class PriceBounds(Analysis):
 
     def check(self, model: Model, products: Mapping[str, Product]) -> None:
         check_pool(model)
-        if not exact_levels(model):
+        if not has_independent_losses(model):
             raise LossgridError(
                 "prices are not linear in the copula when the loss at default depends on the factor or on the name's "
                 "own uniform, so they cannot be bounded. Give a constant recovery, or a loss law that is independent."
@@ -47,14 +47,14 @@ class PriceBounds(Analysis):
 
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         quoted, bounded = _quoted(model, products), self._bounded(model, products)
-        pool = Pool(model, (quoted | bounded).values(), grid.levels(self.levels))
-        coarse = Pool(model, (quoted | bounded).values(), grid.levels(self.levels // 2))
-        allowance = self._allowance_needed([coarse, pool], quoted)
+        priced = (quoted | bounded).values()
+        pool, coarse = (Pool(model, priced, grid.levels(count)) for count in (self.levels, self.levels // 2))
+        allowance = self._allowance_needed([coarse, pool], quoted) if quoted else self.allowance
         bounds = _bounds(pool, quoted, bounded, allowance)
         on_coarse = _bounds(coarse, quoted, bounded, allowance)
         errors = np.abs(bounds - on_coarse)
         if not pool.is_uniform:
-            alike = Pool(model, (quoted | bounded).values(), coarse.levels, alike=True)
+            alike = Pool(model, priced, coarse.levels, alike=True)
             errors += np.abs(_bounds(alike, quoted, bounded, allowance) - on_coarse)
         columns = {
             "lower": bounds[0],
@@ -102,25 +102,21 @@ class PriceBounds(Analysis):
         ]
 
     def _bounded(self, model: Model, products: Mapping[str, Product]) -> dict[str, Product]:
-        for name in self.products or ():
-            if name not in products or products[name].quote is not None or products[name].why_ended(model):
-                raise LossgridError(f"{name!r} is not a live product without a quote. Name one that is.", "products")
-        unquoted = [name for name, each in products.items() if isinstance(each, Tranche) and each.quote is None]
-        names = [name for name in unquoted if not products[name].why_ended(model)]
-        if not (names := names if self.products is None else list(self.products)):
+        unquoted = [name for name, each in products.items() if each.quote is None and not each.why_ended(model)]
+        for name in (name for name in self.products or () if name not in unquoted):
+            raise LossgridError(f"{name!r} is not a live product without a quote. Name one that is.", "products")
+        tranches = [name for name in unquoted if isinstance(products[name], Tranche)]
+        if not (names := tranches if self.products is None else self.products):
             raise LossgridError("there is nothing to bound. Add a tranche that has no quote.")
         return {name: products[name] for name in names}
 
     def _allowance_needed(self, pools: Sequence[Pool], quoted: Mapping[str, Product]) -> float:
         """The allowance that was asked for, raised with a warning if no copula meets the quotes within it."""
-        misses = np.zeros(0)
         # A coarse grid comes first, since it usually meets the quotes and is quicker.
-        for pool in pools if quoted else ():
+        for pool in pools:
             misses = np.abs(Program(pool, quoted, allowance=self.allowance).nearest(np.ones(len(quoted))).misses)
             if misses.max() < quotes.MET / 10:
-                break
-        if misses.max(initial=0) < quotes.MET / 10:
-            return self.allowance
+                return self.allowance
         allowance = self.allowance + float(misses.max())
         warn(
             f"No factor copula meets all the quotes; the furthest is {list(quoted)[misses.argmax()]}. "

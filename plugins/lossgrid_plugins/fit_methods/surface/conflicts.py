@@ -7,7 +7,7 @@ import numpy as np
 
 from lossgrid import Array, Model, Price, Product, Trial, report, warn
 from lossgrid_plugins.fit_methods.surface import grid, quotes
-from lossgrid_plugins.fit_methods.surface.pool import Pool, exact_levels
+from lossgrid_plugins.fit_methods.surface.pool import Pool, has_independent_losses
 from lossgrid_plugins.fit_methods.surface.program import Program
 
 _LEVELS, _FEW_LEVELS = 90, 30
@@ -21,7 +21,7 @@ def find_conflicts(model: Model, products: Mapping[str, Product], best: Trial) -
     misses = quotes.outside(*quotes.excesses(products, best.prices))
     if np.abs(misses).max() < quotes.MET:
         return {"conflicts": {}, "conflicts_proven": None}
-    if exact_levels(model):
+    if has_independent_losses(model):
         pool = Pool(model, products.values(), grid.levels(_LEVELS))
         program = Program(pool, products)
         nearest = program.nearest(best.weights)

@@ -11,7 +11,7 @@ from lossgrid_plugins.fit_methods.surface import figures, grid, quotes, states
 from lossgrid_plugins.fit_methods.surface.approximation import Approximation
 from lossgrid_plugins.fit_methods.surface.bending import MARGIN, Bending
 from lossgrid_plugins.fit_methods.surface.conflicts import find_conflicts
-from lossgrid_plugins.fit_methods.surface.pool import Pool, check_linear, check_pool, exact_levels
+from lossgrid_plugins.fit_methods.surface.pool import Pool, check_linear, check_pool, has_independent_losses
 from lossgrid_plugins.fit_methods.surface.program import Program
 from lossgrid_plugins.structures.one_factor import OneFactor
 
@@ -100,7 +100,7 @@ class _Search:
         self._approximation = Approximation(self._pool, [self._pool.error(each) for each in products.values()])
         self._weights = problem.trial_with({}).weights
         #: Whether the program prices the real pool, and not an average of it.
-        self.is_exact = self._pool.is_uniform and exact_levels(model)
+        self.is_exact = self._pool.is_uniform and has_independent_losses(model)
 
     def attempt(self, weight: float, lengths: Sequence[float]) -> _Found:
         """Solve the program, then bend its table at each length until the quotes are met."""

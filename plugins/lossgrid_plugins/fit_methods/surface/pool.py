@@ -15,7 +15,7 @@ from lossgrid_plugins.products.tranche import Tranche
 
 # A cumulative hazard at which default is certain to the last digit, and a time that is as good as none.
 _CERTAIN, _INSTANT = 40.0, 1e-9
-# A product that is linear in the laws passes `check_linear` to within its time grid's error, far below this.
+# The gap in upfront that `check_linear` allows. A linear product passes to within its time grid's error, far below.
 _NOT_LINEAR = 2e-3
 # These lose the same on a given pool loss at any date, so one pass over the levels serves every date and maturity.
 _TIMELESS = (Tranche, Index)
@@ -153,7 +153,7 @@ def _without_dates(product: Product) -> Product:
     return Index(maturity=1)
 
 
-def exact_levels(model: Model) -> bool:
+def has_independent_losses(model: Model) -> bool:
     """Whether each name's loss at default is independent of the factor and of how it defaults."""
     return not (model.names.loss_depends_on_factor or any(law.ranked for law in model.names.laws))
 

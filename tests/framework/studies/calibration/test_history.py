@@ -131,6 +131,7 @@ def test_a_day_picks_its_own_constituents(history, tmp_path):
         ({'history.columns."portfolio.sprad"': "Index"}, "Did you mean 'spread'"),
         ({'history.columns."equity.bid"': "Equity"}, "both of bid and ask"),
         ({f'history.columns."{LOADING}"': "Index"}, "this key is fitted"),
+        ({'history.columns."model.copula.correlation"': "Index"}, f"would replace the fitted {LOADING}"),
         ({"history.columns": {"date": "Day"}}, "no column holds a quote"),
         ({"portfolio.recovery": None}, "loss at default is missing"),
         ({LOADING: 0.5}, "history: no key is free"),

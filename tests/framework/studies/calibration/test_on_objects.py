@@ -185,3 +185,18 @@ def test_two_methods_cannot_share_a_fit():
     free = {"model.copula.components.0.settings": "fit", "model.copula.components.1.weights": "fit"}
     with pytest.raises(lossgrid.LossgridError, match="different fitting methods"):
         calibrate(model(both), quoted(model(Gaussian(loading=0.7))), free)
+
+
+def test_rows_that_are_picked_by_name_keep_that_spelling_and_may_share_a_mark():
+    def pool(first, second):
+        rows = {"A": (0.004, first), "B": (0.02, second)}
+        names = [{"name": name, "count": 20, "spread": s, "loading": loading} for name, (s, loading) in rows.items()]
+        return lossgrid.Model(lossgrid.Portfolio(names=names, recovery=0.4), OneFactor(Gaussian()))
+
+    free = dict.fromkeys(["portfolio.names.A.loading", "portfolio.names.B.loading"], {"fit": [0, 0.9]})  # noqa: RUF024
+    fit = calibrate(pool(0.5, 0.5), quoted(pool(0.4, 0.6)), free, Calibration(search="local"))
+    assert fit.parameters == pytest.approx(dict(zip(free, (0.4, 0.6), strict=True)), abs=1e-3)
+    assert fit.refit().parameters.keys() == free.keys()
+    days = {datetime.date(2025, 3, 3): {"equity.upfront": 0.3, "portfolio.names.B.correlation": 0.2}}
+    with pytest.raises(lossgrid.LossgridError, match=re.escape("would replace the fitted portfolio.names.1.loading")):
+        calibrate_history(pool(0.5, 0.5), TRANCHES, free, days)

@@ -87,3 +87,16 @@ def test_one_days_quotes_cannot_serve_every_day(by_tranche):
     del by_tranche["history"]["columns"]["quotes.where.Date"]
     with pytest.raises(lossgrid.LossgridError, match=re.escape("the rows of [quotes] would serve every day")):
         lossgrid.load(by_tranche)
+
+
+def test_a_row_whose_quote_went_unread_is_named():
+    frame = {"attachment": [0, 0.07], "detachment": [0.03, 0.15], "upfront": [0.3, None], "running": [None, 0.01]}
+    spec = SPEC | {"quotes": {"frame": frame, "defaults": {"coupon": 0.01, "maturity": "5Y"}}}
+    results = lossgrid.load(spec, {"portfolio.spread": 0.008}).run()
+    assert list(results.fit.errors) == ["0-3% 5Y"]
+    assert "have no quote, so the fit leaves them out: 7-15% 5Y." in results.diagnostics.warnings[0]
+
+
+def test_an_upfront_is_not_fitted_at_a_coupon_that_nobody_gave(by_tranche):
+    with pytest.raises(lossgrid.LossgridError, match="the upfront needs its `coupon`"):
+        lossgrid.load(by_tranche, {"quotes.defaults": None})

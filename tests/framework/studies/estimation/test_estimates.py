@@ -209,3 +209,9 @@ def test_the_plot_shows_the_observed_rates(results):
     assert dots.get_ydata() == pytest.approx(100 * counts["defaults"] / counts["firms"])
     with pytest.raises(lossgrid.LossgridError, match="Did you mean 'BB'"):
         results.estimate.plot("bb")
+
+
+def test_keys_to_stress_with_nothing_to_compare_give_a_warning():
+    changes = {"analyses": None, "observations.compare": None, "observations.intervals": [CORRELATION]}
+    results = lossgrid.load(SPEC, changes | {"observations.stress": [CORRELATION]}).run()
+    assert "observations.stress has no figure to move" in results.diagnostics.warnings[0]

@@ -142,6 +142,8 @@ def test_the_likeliest_factor_is_the_mode_of_its_score():
 def test_a_regime_is_told_from_its_defaults():
     regimes = Regimes(weights=[0.7, 0.3], models=[OneFactor(Independence()), OneFactor(gaussian(0.2))])
     assert backtest(regimes).periods["regime"][[1, 3]].tolist() == [1, 0]
+    after_an_empty_one = Regimes(weights=[0, *regimes.weights], models=[OneFactor(gaussian(0.5)), *regimes.models])
+    assert backtest(after_an_empty_one).periods["regime"][[1, 3]].tolist() == [2, 1]
 
 
 def test_a_history_that_the_model_rules_out_is_flagged():

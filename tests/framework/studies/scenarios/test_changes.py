@@ -6,7 +6,7 @@ import pytest
 import lossgrid
 from lossgrid import Scenario
 from lossgrid.spec.report import formats
-from lossgrid_plugins import Gaussian, LossDistribution, MonteCarlo, OneFactor, Tranche
+from lossgrid_plugins import Gaussian, LossDistribution, Mixture, MonteCarlo, OneFactor, Tranche
 
 SPEC = {
     "portfolio": {
@@ -156,3 +156,14 @@ def test_an_analysis_keeps_what_it_implied_in_the_base_case():
     assert "No error is known for implied, gap." in repr(found)
     with pytest.raises(lossgrid.LossgridError, match=r"measure: there is no 'gpa'.*'gap'"):
         found.figure("s", "gap", "gpa")
+
+
+def test_a_negative_loading_keeps_its_sign_when_its_correlation_moves():
+    def mixed(loading):
+        copula = Mixture(weights=[0.5, 0.5], components=[Gaussian(loading=loading), Gaussian(loading=0.5)])
+        return lossgrid.Model(lossgrid.Portfolio(size=20, pd=0.05, lgd=1), OneFactor(copula))
+
+    equity = Tranche(attachment=0, detachment=0.1, maturity=1)
+    scenarios = {"up": Scenario(shift={"model.copula.components.0.correlation": 0.11})}
+    found = lossgrid.run_scenarios(mixed(-0.5), scenarios, products={"equity": equity})
+    assert found.figure("up", "equity", "upfront").value == pytest.approx(equity.price(mixed(-0.6)).upfront)
