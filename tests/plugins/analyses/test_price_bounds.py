@@ -102,3 +102,9 @@ def test_quotes_that_conflict_widen_the_allowance_with_a_warning():
 def test_what_cannot_be_bounded_is_refused(pool, keys, words):
     with pytest.raises(lossgrid.LossgridError, match=re.escape(words)):
         PriceBounds(**keys).check(model(pool=pool), {"x": tranche(0, 0.1)})
+
+
+def test_a_direct_run_refuses_losses_that_depend_on_the_factor():
+    pool = lossgrid.Portfolio(size=25, hazard=0.03, lgd=0.6, lgd_std=0.2, lgd_loading=0.5)
+    with pytest.raises(lossgrid.LossgridError, match="not linear in the copula"):
+        bounds(model(pool=pool), {"x": tranche(0, 0.1)})

@@ -46,6 +46,7 @@ class PriceBounds(Analysis):
             check_linear(model, name, product)
 
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
+        self.check(model, products)
         quoted, bounded = _quoted(model, products), self._bounded(model, products)
         priced = (quoted | bounded).values()
         pool, coarse = (Pool(model, priced, grid.levels(count)) for count in (self.levels, self.levels // 2))
