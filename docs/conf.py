@@ -22,11 +22,13 @@ html_show_copyright = False
 
 
 def generate(app):
+    import copula_plot
     import gallery
     import guide_plots
     import reference_pages
 
     reference_pages.write(HERE / "generated")
+    copula_plot.write(HERE / "generated")
     gallery.write(HERE / "generated")
     guide_plots.write(HERE / "generated")
 
