@@ -9,7 +9,8 @@ import numpy as np
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 
-DAYS_A_YEAR = 365
+#: Times are ACT/365F, and coupons accrue ACT/360.
+DAYS_A_YEAR, ACCRUAL_DAYS_A_YEAR = 365, 360
 ONE_DAY = datetime.timedelta(days=1)
 ROLL_DAY = 20
 

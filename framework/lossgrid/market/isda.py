@@ -8,11 +8,10 @@ import numpy as np
 
 from lossgrid.core.arrays import Array
 from lossgrid.market import dates
-from lossgrid.market.dates import DAYS_A_YEAR
+from lossgrid.market.dates import ACCRUAL_DAYS_A_YEAR, DAYS_A_YEAR
 from lossgrid.market.discount_curve import DiscountCurve
 from lossgrid.market.legs import Pieces
 
-_ACCRUAL_DAYS_A_YEAR = 360
 # The standard model pays half a day more of accrued coupon than the time of default implies.
 _HALF_DAY = 0.5 / DAYS_A_YEAR
 
@@ -65,7 +64,7 @@ class IsdaContract:
         from_trade = accrual_starts(trade, maturity, frequency, holidays)
         starts = from_trade + (trade - today).days
         payments = np.concatenate((starts[1:], days(dates.following(maturity, holidays))))
-        fractions = (np.concatenate((starts[1:], days(maturity) + 1)) - starts) / _ACCRUAL_DAYS_A_YEAR
+        fractions = (np.concatenate((starts[1:], days(maturity) + 1)) - starts) / ACCRUAL_DAYS_A_YEAR
         settlements = days(dates.cash_settlement(today, holidays), dates.cash_settlement(trade, holidays))
         numeraire, settlement = curve.discount(settlements / DAYS_A_YEAR)
         return cls(
@@ -76,7 +75,7 @@ class IsdaContract:
             accrues_from=(starts - 1) / DAYS_A_YEAR - _HALF_DAY,
             observations=(payments - 1) / DAYS_A_YEAR,
             coupons=fractions * curve.discount(payments / DAYS_A_YEAR) / numeraire,
-            accrued=float(1 - from_trade[0]) / _ACCRUAL_DAYS_A_YEAR,
+            accrued=float(1 - from_trade[0]) / ACCRUAL_DAYS_A_YEAR,
             settlement_discount=float(settlement / numeraire),
         )
 
@@ -95,7 +94,7 @@ class IsdaContract:
         exponents = self.curve.exponent(edges)
         left, discounts = edges[:-1], np.exp(-exponents[:-1]) / self.numeraire
         period = np.searchsorted(self.observations[:-1], left, side="right")
-        accruing = discounts * (left < self.observations[-1]) * (DAYS_A_YEAR / _ACCRUAL_DAYS_A_YEAR)
+        accruing = discounts * (left < self.observations[-1]) * (DAYS_A_YEAR / ACCRUAL_DAYS_A_YEAR)
         earned = np.zeros(len(edges))
         earned[np.searchsorted(edges, self.observations)] = self.coupons
         return Pieces(

@@ -1,6 +1,5 @@
 """The P&L between two models of one pool, split by cause."""
 
-import datetime
 import functools
 import itertools
 from typing import Any
@@ -12,15 +11,16 @@ from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, shown
 from lossgrid.market import HazardCurves
+from lossgrid.market.dates import ACCRUAL_DAYS_A_YEAR, DAYS_A_YEAR, ONE_DAY
 from lossgrid.model.model import Model
 from lossgrid.pricing.contract import Contract, Contracts
 from lossgrid.pricing.index_pricer import IndexPricer
 from lossgrid.pricing.price import Price
 from lossgrid.pricing.pricer import price_products
 from lossgrid.pricing.sensitivities.by_name import ByName
-from lossgrid.pricing.sensitivities.moves import SpreadMoves, blended, on_day
+from lossgrid.pricing.sensitivities.moves import SpreadMoves, blended, on_day, with_holdings
 from lossgrid.pricing.sensitivities.repricing import Repricer, quietly
-from lossgrid.pricing.sensitivities.sensitivity import Sensitivity
+from lossgrid.pricing.sensitivities.sensitivity import Sensitivity, exact
 
 # Shares of the day's move in spreads: that of a repricing's step, and that which a short cut sees.
 _STEP, _TINY = 0.02, 1e-3
@@ -38,10 +38,12 @@ class Explainer:
         if before.given is not None or after.given is not None:
             raise LossgridError("a P&L is between two markets, and takes no conditioning. Remove it.", "given")
         self._before, self._after, self._keep_basis = before, after, keep_basis
-        self._days = (after.market.date - before.market.date).days
+        self._since, self._days = before.market.date, (after.market.date - before.market.date).days
         self._products = {name: each.with_dates(before.market) for name, each in products.items()}
         self._prices = functools.cache(self._priced)
         self._survivors = _survivors(before, after)
+        #: Which of the later day's settled rows were alive on the earlier.
+        self._is_new = np.isin(after.portfolio.settled_names.labels, before.names.labels)
         with quietly():
             self._known = {"before": before, **self._models()}
 
@@ -52,32 +54,30 @@ class Explainer:
         cash = {"carry": self._coupons(), "defaults": self._settlements()}
         for cause, paid in cash.items():
             found[cause] = Sensitivity(found[cause].values + paid, found[cause].errors)
-        remainder = Sensitivity(*np.zeros((2, len(self._products))))
+        remainder = exact(np.zeros(len(self._products)))
         if by_name:
-            whole, found["spreads_by_name"] = found["spreads"], self._spreads_by_name()
-            found["spreads"] = Sensitivity(
-                found["spreads_by_name"].values.sum(1), found["spreads_by_name"].errors.sum(1)
-            )
-            remainder = Sensitivity(whole.values - found["spreads"].values, whole.errors + found["spreads"].errors)
-        paid = cash["carry"] + cash["defaults"]
-        return found | {
-            "remainder": remainder,
-            "change": self._change("before", steps[-1]),
-            "cash": Sensitivity(paid, np.zeros(len(paid))),
-        }
+            whole, parts = found["spreads"], self._spreads_by_name()
+            summed = Sensitivity(parts.values.sum(1), parts.errors.sum(1))
+            found |= {"spreads": summed, "spreads_by_name": parts}
+            remainder = Sensitivity(whole.values - summed.values, whole.errors + summed.errors)
+        change = self._change("before", steps[-1])
+        return found | {"remainder": remainder, "change": change, "cash": exact(cash["carry"] + cash["defaults"])}
 
     def _models(self) -> dict[str, Model]:
         """The model after each cause in turn."""
         before, after, rows = self._before, self._after, self._survivors
-        assert after.market.date is not None
-        carried = on_day(before, after.market.date)
+        carried = on_day(before, self._since + self._days * ONE_DAY)
         rates = carried if after.market == carried.market else carried.replace(market=after.market)
         basis, later = SpreadMoves(rates).with_basis, after.portfolio
         if not self._days:
-            later = later.patched(holdings=attrs.evolve(later.holdings, default_dates=self._default_dates()))
-        # The later quotes and defaults, with the earlier recoveries.
-        defaulted = later.patched(holdings=attrs.evolve(later.holdings, names=before.names.take(rows)))
+            # A default that a shock adds on the same day comes after every trade of that day.
+            dates = np.where(self._is_new, np.array(self._since + ONE_DAY), later.default_dates)
+            later = with_holdings(later, default_dates=dates)
+        # The later quotes, ratings and defaults, with the earlier recoveries.
+        names = attrs.evolve(before.names.take(rows), term_structure=after.names.term_structure)
+        defaulted = with_holdings(later, names=names)
         curves = basis(defaulted)
+        # Until the step "defaults", a name that will default keeps its earlier curve.
         places = np.arange(len(before.names))
         places[rows] = len(places) + np.arange(len(rows))
         recoveries = rates.replace(portfolio=later, fixed_curves=basis(later))
@@ -92,13 +92,6 @@ class Explainer:
             "correlation": matched.replace(structure=after.structure, engine=after.engine),
         }
 
-    def _default_dates(self) -> Array:
-        """A default that a shock adds on the same day comes after every trade of that day."""
-        later, today = self._after.portfolio, self._before.market.date
-        assert today is not None
-        new = np.isin(later.settled_names.labels, self._before.names.labels)
-        return np.where(new, np.array(today + datetime.timedelta(days=1)), later.default_dates)
-
     def _priced(self, step: str) -> dict[str, Price]:
         steps, model = list(self._known), self._known[step]
         if step != "before" and _same_inputs(model, self._known[earlier := steps[steps.index(step) - 1]]):
@@ -108,7 +101,7 @@ class Explainer:
 
     def _change(self, start: str, end: str) -> Sensitivity:
         if (first := self._prices(start)) is (last := self._prices(end)):
-            return Sensitivity(*np.zeros((2, len(first))))
+            return exact(np.zeros(len(first)))
         before, after = (
             np.reshape(
                 [(each.cash_upfront * each.outstanding, each.error * each.outstanding) for each in prices.values()],
@@ -128,13 +121,13 @@ class Explainer:
             elif before.accrued is None:
                 cash.append(_settled_at_last_value(name, before) if after.ended else 0.0)
             else:
-                earned = product.coupon * self._days_accruing(product) / 360
+                earned = product.coupon * self._days_accruing(product) / ACCRUAL_DAYS_A_YEAR
                 cash.append(((after.accrued or 0.0) - before.accrued - earned) * before.outstanding)
         return np.array(cash)
 
     def _days_accruing(self, product: Contract) -> int:
         schedule = product.schedule(self._before.market)
-        return max(min(self._days, round(365 * schedule.times[-1])) - round(365 * schedule.start), 0)
+        return max(min(self._days, round(DAYS_A_YEAR * schedule.times[-1])) - round(DAYS_A_YEAR * schedule.start), 0)
 
     def _settlements(self) -> Array:
         """The protection paid for new defaults and revised recoveries, less the coupon accrued on the write-down."""
@@ -160,15 +153,12 @@ class Explainer:
 
         A new default with no date is taken to be on the later day.
         """
-        model, pool, since = self._known["defaults"], self._after.portfolio, self._before.market.date
-        assert since is not None
-        new = np.isin(pool.settled_names.labels, self._before.names.labels)
-        days = np.array([self._days if day is None else (day - since).days for day in pool.default_dates])
-        if not (late := new & (days > round(365 * years))).any():
+        model, pool = self._known["defaults"], self._after.portfolio
+        days = np.array([self._days if day is None else (day - self._since).days for day in pool.default_dates])
+        if not (late := self._is_new & (days > round(DAYS_A_YEAR * years))).any():
             return model
         settled = attrs.evolve(pool.settled_names, lgds=np.where(late, 0.0, pool.settled_names.lgds))
-        holdings = attrs.evolve(model.portfolio.holdings, settled=settled)
-        return model.replace(portfolio=model.portfolio.patched(holdings=holdings))
+        return model.replace(portfolio=with_holdings(model.portfolio, settled=settled))
 
     def _spreads_by_name(self) -> Sensitivity:
         """Each row's move times its slope halfway there, which leaves a remainder of third order."""
@@ -180,13 +170,10 @@ class Explainer:
             return start.replace(fixed_curves=blended(start.curves, end.curves, 0.5 + share))
 
         if live.any() and prices is not self._prices("spreads"):
-            with quietly():
-                halfway = Repricer.of(
-                    {name: each for name, each in self._products.items() if not prices[name].ended}, moved(0)
-                )
+            halfway = Repricer(dict(itertools.compress(self._products.items(), live)), moved(0))
             ones = np.ones(len(start.names))
             slopes = ByName(halfway).slopes([moved], moved, _STEP * ones, ones, _TINY)
-            scale = np.outer([price.outstanding for price in halfway.prices.values()], start.names.counts)
+            scale = np.outer([prices[name].outstanding for name in halfway.products], start.names.counts)
             values[live], errors[live] = slopes.values[:, :, 0] * scale, slopes.errors[:, :, 0] * scale
         return Sensitivity(values, errors, [list(start.names.labels)])
 

@@ -1,6 +1,7 @@
 """The prices, risk and P&L of several products under one model."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -47,11 +48,15 @@ class Risk:
     @property
     def positions(self) -> dict[str, float | None]:
         """What turns each product's figures into currency: its outstanding notional, negative for a seller."""
-        return {name: position(each, self.prices[name].outstanding) for name, each in self._products.items()}
+        products = self._products.items()
+        return {name: each.notional and position(each, self.prices[name].outstanding) for name, each in products}
 
     def measure(self, measure: str) -> Sensitivity:
         """One measure for all products, as arrays with their errors. A product that has ended has no risk."""
         self._check(measure)
+        # The prices' warnings and refusals hold for their risk too. One pass can give "spread" without them.
+        if measure != "spread" or not self._live.all():
+            _ = self.prices
         if not self._live.any():
             return self._nothing(measure)
         with _reported_once():
@@ -127,23 +132,23 @@ class Risk:
         return given is not None and bool(given.defaults or given.others_alive_at)
 
     def _labelled(self, found: dict[str, Sensitivity], index: int, scale: float) -> dict[str, Any]:
+        """One product's figures as dicts, without the parameters of other products."""
         values = {key: nested(scale * each.values[index], each.labels) for key, each in found.items()}
         errors = {key: nested(abs(scale) * each.errors[index], each.labels) for key, each in found.items()}
         if "parameters" in found:
             product: Any = list(self._held_products.values())[index]
-            own = {bump.path for bump in bumps(product, product.risk_keys)}
+            own = self._model_paths | {bump.path for bump in bumps(product, product.risk_keys)}
             for figures in (values, errors):
-                paths = figures["parameters"]
-                figures["parameters"] = {path: paths[path] for path in paths if path in own | self._model_paths}
+                figures["parameters"] = {path: each for path, each in figures["parameters"].items() if path in own}
         return values | {"errors": errors}
 
     def _refitted(self, measures: Sequence[str], keys: Sequence[str]) -> dict[str, Sensitivity]:
         live = {name: each for name, each in self._measures.repricer.products.items() if each.quote is not None}
         if not live:
             raise LossgridError("no quote depends on the model's parameters. Quote a tranche or a basket.", "refit")
-        both = Risk(
-            {**self._held_products, **{f"{name}\0": _as_quoted(each) for name, each in live.items()}}, self._model
-        )
+        # The quoted contracts come last, under names that no product can have.
+        quoted = {f"{name}\0": _as_quoted(each) for name, each in live.items()}
+        both = Risk(self._held_products | quoted, self._model)
         both._held_model = self._model  # A refit works out afresh whatever the structure derives from the pool.
         parameters = both.measure("parameters")
         free = [_is_under(path, keys) for path in parameters.labels[0]]
@@ -160,12 +165,14 @@ class Risk:
         return refitted(own, parameters, quoted) / hedges[:-quoted]
 
     def _with_ended(self, live: Sensitivity, fill: float = 0.0) -> Sensitivity:
+        """The live products' figures, with rows put in for those that have ended."""
         values, errors = np.zeros((2, len(self._live), *live.values.shape[1:]))
         values[~self._live] = fill
         values[self._live], errors[self._live] = live.values, live.errors
         return Sensitivity(values, errors, live.labels)
 
     def _nothing(self, measure: str) -> Sensitivity:
+        """Zeros in the measure's shape, for when every product has ended."""
         names = list(self._model.names.labels)
         labels = {"spread": [names], "jump_to_default": [names], "spread_by_tenor": [names, []], "parameters": [[]]}
         axes = labels.get(measure, [])
@@ -174,7 +181,7 @@ class Risk:
 
     @functools.cached_property
     def _live(self) -> Array:
-        return np.array([not price.ended for price in self.prices.values()], bool)
+        return np.array([not each.why_ended(self._model) for each in self._products.values()], bool)
 
     @functools.cached_property
     def _spread_moves(self) -> SpreadMoves:
@@ -187,23 +194,21 @@ class Risk:
 
     @functools.cached_property
     def _held_model(self) -> Model:
+        """The model with whatever it derives from the pool, such as base correlations, fixed against bumps."""
         structure = self._model.structure.held_for_risk(self._model)
         return self._model if structure is self._model.structure else self._model.replace(structure=structure)
 
     @functools.cached_property
     def _held_products(self) -> dict[str, Contract]:
-        products = self._products.items()
-        return {
-            name: each if self.prices[name].ended else each.with_implied_keys(self._model) for name, each in products
-        }
+        products = zip(self._products.items(), self._live, strict=True)
+        return {name: each.with_implied_keys(self._model) if live else each for (name, each), live in products}
 
     @functools.cached_property
     def _measures(self) -> Measures:
-        live = {name: each for name, each in self._held_products.items() if not self.prices[name].ended}
-        if all(each is self._products[name] for name, each in live.items()):
-            return Measures(Repricer(live, self._held_model, {name: self.prices[name] for name in live}))
-        with accuracy.collecting():
-            return Measures(Repricer.of(live, self._held_model))
+        live = dict(itertools.compress(self._held_products.items(), self._live))
+        unchanged = all(each is self._products[name] for name, each in live.items())
+        repricer = Repricer(live, self._held_model, (lambda: self.prices) if unchanged else None)
+        return Measures(repricer, self._spread_moves)
 
 
 def _as_quoted(product: Any) -> Contract:

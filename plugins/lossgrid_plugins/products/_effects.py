@@ -36,13 +36,15 @@ def _slopes(model: Model, times: Array, layers: Layers, of: Total, pools: Pools)
     known = sizes if of == "count" else sizes * (names.lgds if of == "loss" else 1 - names.lgds)
     whole = float(names.counts @ sizes)
     # If the layers tile the pool, the top one is the whole less the rest, which saves the longest sweep of the pass.
-    lows, highs = np.transpose(layers) / whole
-    tiled = np.allclose(np.r_[lows, 1], np.r_[0, highs], rtol=0, atol=1e-14) and 0 < lows[-1] <= 0.5
+    lows, highs = [low / whole for low, _ in layers], [high / whole for _, high in layers]
+    gaps = [abs(low - high) for low, high in zip([*lows, 1], [0, *highs], strict=True)]
+    tiled = max(gaps) <= 1e-14 and 0 < lows[-1] <= 0.5
     slopes = model.layer_effects(times, [*(layers[:-1] if tiled else layers), (0, whole)], "slope", of=of)
-    slopes[np.abs(slopes[:, :, -1] * whole - known[:, None]) > 1e-3 * sizes[:, None]] = np.nan
+    if (missed := np.abs(slopes[:, :, -1] * whole - known[:, None]) > 1e-3 * sizes[:, None]).any():
+        slopes[missed] = np.nan
     if not tiled:
         return slopes[:, :, :-1]
-    widths = highs - lows
+    widths = np.subtract(highs, lows)
     slopes[:, :, -1] = (slopes[:, :, -1] - slopes[:, :, :-1] @ widths[:-1]) / widths[-1]
     return slopes
 
@@ -66,7 +68,7 @@ class Moves:
     def upfront_changes(self, product: Product, loss: Array, written_down: Array) -> Array:
         """The worth ``[moves, rows]`` of `layer_effects` on the product's loss and write-down, ``[rows, times]``."""
         schedule = product.schedule(self.model.market)
-        worth = loss * schedule.protection_weights + product.coupon * written_down * schedule.annuity_weights
+        worth = loss * schedule.protection_weights + written_down * (product.coupon * schedule.annuity_weights)
         if self.moved is None:
             # A loss today is paid at once, unless protection has yet to start.
             return (worth.sum(axis=1) + (0 if schedule.start else loss[:, 0]))[None]

@@ -316,3 +316,36 @@ def test_theta_keeps_each_quote_with_its_contract_over_a_roll_date():
     pinned["portfolio"]["names"][2]["spreads"] = {"2025-12-20": 0.04}
     expected = upfronts(pinned, {"market.date": "2025-03-20"}) - upfronts(pinned)
     assert column(risk(eve, "theta"), "theta")[:2] == pytest.approx(expected, abs=1e-9)
+
+
+def test_one_pass_gives_spread_risk_without_a_price(monkeypatch):
+    model = Model(Portfolio(frame={"hazard": [0.01, 0.02]}, recovery=0.4), OneFactor(Gaussian(loading=0.5)))
+    monkeypatch.setattr(Tranche, "price_all", None)
+    found = Product.sensitivities({"it": Tranche(attachment=0, detachment=0.4, maturity=1)}, model, ["spread"])["it"]
+    assert 0 < found["errors"]["spread"]["#1"] < 1e-3 * found["spread"]["#1"]
+
+
+@pytest.mark.parametrize("measure", ["spread", "jump_to_default"])
+def test_risk_by_name_on_a_long_grid_takes_a_coarser_one_and_states_its_error(measure):
+    rng = np.random.default_rng(0)
+    names = {"hazard": rng.uniform(0.01, 0.05, 60), "notional": rng.integers(400, 1200, 60).astype(float)}
+    coarse, exact = (
+        Model(Portfolio(frame=names, lgd=1, loss_unit=unit), OneFactor(Gaussian(loading=0.5))) for unit in (None, 1)
+    )
+    products = {"equity": Tranche(attachment=0, detachment=0.03, maturity=2, frequency=1)}
+    with pytest.warns(LossgridWarning, match="grid of 7"):
+        found = lossgrid.Risk(products, coarse).measure(measure)
+    truth = lossgrid.Risk(products, exact).measure(measure).values
+    assert (np.abs(found.values - truth) <= found.errors).all() and (found.errors < 2e-3 * truth).all()
+
+
+def test_a_downgrade_is_explained_by_spreads():
+    def model(rating):
+        ratings = {"A": {1: 0.01, 3: 0.04}, "B": {1: 0.05, 3: 0.2}, "C": {1: 0.1, 3: 0.4}}
+        pool = Portfolio(names=[{"rating": "C"}, {"rating": rating}], ratings=ratings, recovery=0.4)
+        return Model(pool, OneFactor(Gaussian(loading=0.5)), market=lossgrid.Market(date="2025-05-07"))
+
+    equity = Tranche(attachment=0, detachment=0.4, maturity="2Y")
+    causes = lossgrid.Risk({"it": equity}, model("A")).explain(model("C"), by_name=False)
+    change = equity.price(model("C")).upfront - equity.price(model("A")).upfront
+    assert (causes["spreads"].values[0], causes["recoveries"].values[0]) == pytest.approx((change, 0))

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -11,7 +11,10 @@ from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
 from lossgrid.model.model import Model
+from lossgrid.numerics.conditional.assembly import branches, layout
 from lossgrid.numerics.integration import BY_NAME_SLACK
+from lossgrid.portfolio.grid import automatic_unit
+from lossgrid.portfolio.steps import possible_amounts
 from lossgrid.pricing.contract import Contract
 from lossgrid.pricing.sensitivities.moves import with_default, with_row_of
 from lossgrid.pricing.sensitivities.repricing import LEVERAGE, Move, Repricer, quietly
@@ -20,6 +23,9 @@ from lossgrid.pricing.sensitivities.sensitivity import Sensitivity
 _JUST_AFTER_TODAY = 1e-12
 # What a short cut may lose, relatively, by taking the curves' move to be linear over its step.
 _NONLINEARITY = 2e-5
+# A pass by name costs grid points times rows, and this many take about a second. Its grid is coarsened to that,
+# but keeps some steps for each name's loss, and only if that saves enough time to be worth the error.
+_PASS_WORK, _FEWEST_STEPS, _LEAST_SAVING = 4e5, 12, 4
 
 
 @attrs.frozen(eq=False)
@@ -38,13 +44,18 @@ class ByName:
         with quietly():
             moved = [move(tiny) for move in moves]
             shifts = np.transpose([self._largest_shifts(each) for each in moved]) / tiny
-        values, noise = self._short_cuts(moved)
+        values, noise, converged = self._short_cuts(moved)
         values /= tiny
         # The slope at a default probability of 0 lies all in the factor's last quantile, where no node is.
         values[:, model.curves.rates[:, 0] == 0] = np.nan
         values[:, shifts == 0] = 0
-        errors = noise[:, None, None] * shifts + _NONLINEARITY * np.abs(values)
-        errors += self._grid_errors(values, shifts, together, float(steps.min()))
+        errors = _NONLINEARITY * np.abs(values)
+        # The other passes may have sampled or split losses, and only the prices tell what that costs.
+        if (doubted := ~converged & ~np.isnan(values).all(axis=(1, 2))).any():
+            priced = self._on_pass_grid.only(doubted)
+            noise[doubted] = np.maximum(noise[doubted], LEVERAGE * priced.base.noise)
+            errors[doubted] += self._grid_errors(priced, values[doubted], shifts, together, float(steps.min()))
+        errors += noise[:, None, None] * shifts
         for row, place in np.argwhere(np.isnan(values).any(axis=0)):
             missing = np.isnan(values[:, row, place])
             alone = functools.partial(_row_alone, model, moves[place], row)
@@ -56,9 +67,11 @@ class ByName:
     def jumps(self) -> Sensitivity:
         """The payout plus the change in value if one name defaults today."""
         repricer = self.repricer
-        values, noise = self._short_cuts(None)
-        values = values[:, :, 0]
-        errors = np.repeat((noise + 2 * repricer.base.bias)[:, None], values.shape[1], axis=1)
+        values, noise, _ = self._short_cuts(None)
+        values, errors = values[:, :, 0], np.zeros(values.shape[:2])
+        if (served := ~np.isnan(values).all(axis=1)).any():
+            base = self._on_pass_grid.only(served).base
+            errors[served] = (np.maximum(noise[served], LEVERAGE * base.noise) + 2 * base.bias)[:, None]
         on_grid = functools.cache(self._is_priced_on_grid)
         for row in np.flatnonzero(np.isnan(values).any(axis=0)):
             missing, after = np.isnan(values[:, row]), with_default(repricer.model, int(row))
@@ -69,11 +82,15 @@ class ByName:
             values[missing, row], errors[missing, row] = change.values + sooner, change.errors
         return Sensitivity(values, errors, [list(repricer.model.names.labels)])
 
-    def _short_cuts(self, moves: Sequence[Model] | None) -> tuple[Array, Array]:
-        """What each class gives for all names at once, NaN for the rest, and each product's error of integration."""
-        model, products = self.repricer.model, list(self.repricer.products.values())
+    def _short_cuts(self, moves: Sequence[Model] | None) -> tuple[Array, Array, Array]:
+        """What each class gives for all names at once, and NaN for the rest.
+
+        Then, by product, the error of integration, and whether that is known to be the whole error.
+        """
+        model, products = self._on_pass_grid.model, list(self.repricer.products.values())
+        moves = moves and [self._regridded(each) for each in moves]
         effects = np.full((len(products), len(model.names), len(moves or [None])), np.nan)
-        noise = np.zeros(len(products))
+        noise, converged = np.zeros(len(products)), np.zeros(len(products), bool)
         # A curve also sets the likelihood of what is given, which no short cut follows.
         for cls in dict.fromkeys(map(type, products)) if model.given is None else ():
             places = [index for index, each in enumerate(products) if type(each) is cls]
@@ -85,7 +102,28 @@ class ByName:
             # A pass by name reports no error of its own. It meets a looser tolerance than a price does, or warns.
             promised = 2 * BY_NAME_SLACK * model.engine.tolerance if diagnostics.nodes else 0.0
             noise[places] = max(promised, LEVERAGE * diagnostics.error)
-        return effects, np.maximum(noise, LEVERAGE * self.repricer.base.noise)
+            converged[places] = diagnostics.nodes and not diagnostics.warnings and _has_one_factor(model)
+        return effects, noise, converged
+
+    @functools.cached_property
+    def _pass_unit(self) -> float | None:
+        """A coarser mesh for the short cuts, if the automatic one would make them slow."""
+        names = self.repricer.model.names
+        if self.repricer.model.portfolio.loss_unit or names.has_beta_losses:
+            return None
+        amounts, largest = possible_amounts(names, recovered=False)
+        unit, total = automatic_unit(amounts, largest, names.counts), float(largest @ names.counts)
+        wanted = total * min(len(names) / _PASS_WORK, 1 / (_FEWEST_STEPS * int(names.counts.sum())))
+        return unit * round(wanted / unit) if wanted >= _LEAST_SAVING * unit else None
+
+    def _regridded(self, model: Model) -> Model:
+        unit = self._pass_unit
+        return model if unit is None else model.replace(portfolio=model.portfolio.patched(loss_unit=unit))
+
+    @functools.cached_property
+    def _on_pass_grid(self) -> Repricer:
+        own = self.repricer
+        return own if self._pass_unit is None else Repricer(own.products, self._regridded(own.model))
 
     def _largest_shifts(self, moved: Model) -> Array:
         """How far a move takes each row's default probability, at most, in the products' lifetime."""
@@ -96,12 +134,14 @@ class ByName:
         # Fitting an unmoved quote again may change its last digits.
         return np.where(shifts > 1e-9 * shifts.max() + 1e-15, shifts, 0)
 
-    def _grid_errors(self, values: Array, shifts: Array, together: Move, step: float) -> Array | float:
+    def _grid_errors(
+        self, repricer: Repricer, values: Array, shifts: Array, together: Move, step: float
+    ) -> Array | float:
         """The change of each price's grid error when all names move, shared out by their effects and their moves."""
-        repricer, counts = self.repricer, self.repricer.model.names.counts
+        counts = repricer.model.names.counts
         if not (repricer.base.bias > 1e-12).any():
             return 0.0
-        wholes = np.abs(repricer.under(together(step)).bias - repricer.base.bias) / step
+        wholes = np.abs(repricer.under(self._regridded(together(step))).bias - repricer.base.bias) / step
         sizes = np.abs(np.nan_to_num(values))
         by_effect = sizes / np.maximum(np.einsum("prm,r->p", sizes, counts), 1e-300)[:, None, None]
         return 2 * wholes[:, None, None] * (by_effect + shifts / max((counts @ shifts).sum(), 1e-300))
@@ -113,6 +153,13 @@ class ByName:
             return False
         profile = product.profile(model, product.schedule(model.market).times)
         return abs(product.price_of(profile, model.market).upfront - price.upfront) <= 1e-13 + price.error
+
+
+def _has_one_factor(model: Model) -> bool:
+    """If so, a pass is never sampled."""
+    with accuracy.collecting():
+        layouts = [layout(structure, model.names) for _, structure in branches(model.structure)]
+    return all(shared == 1 and blocks is None for shared, blocks in layouts)
 
 
 def _own_short_cut(
@@ -128,7 +175,7 @@ def _own_short_cut(
     return None if any(own is None for own in effects) else np.array(effects)
 
 
-def _row_alone(model: Model, move: Callable[[float], Model], row: int, amount: float) -> Model:
+def _row_alone(model: Model, move: Move, row: int, amount: float) -> Model:
     return with_row_of(model, move(amount), row)
 
 

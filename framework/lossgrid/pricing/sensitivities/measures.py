@@ -1,6 +1,5 @@
 """Each measure of risk, for live products under one model."""
 
-import datetime
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,13 +10,14 @@ import numpy as np
 from lossgrid.core import accuracy
 from lossgrid.core.errors import LossgridError
 from lossgrid.io.units import cell
+from lossgrid.market.dates import ACCRUAL_DAYS_A_YEAR, ONE_DAY
 from lossgrid.model.model import Model
 from lossgrid.pricing.index_pricer import IndexPricer
 from lossgrid.pricing.sensitivities.by_name import ByName
 from lossgrid.pricing.sensitivities.moves import ORDINARY_STEP, SpreadMoves, on_day, with_recoveries_raised
 from lossgrid.pricing.sensitivities.parameters import Bump, bumps, model_bumps
 from lossgrid.pricing.sensitivities.repricing import Move, Repricer, Valuation, quietly
-from lossgrid.pricing.sensitivities.sensitivity import Sensitivity, stacked
+from lossgrid.pricing.sensitivities.sensitivity import Sensitivity, exact, stacked
 
 BASIS_POINT, RECOVERY_POINT = 1e-4, 0.01
 # Short cuts take only the curves' move from a bump, so theirs can be much smaller than that of a repricing.
@@ -31,16 +31,17 @@ class Measures:
     """Each property is the measure of that name."""
 
     repricer: Repricer
+    moves: SpreadMoves
 
     @functools.cached_property
     def spread(self) -> Sensitivity:
-        found = self._by_name([self._moves.widened])
+        found = self._by_name([self.moves.widened])
         return Sensitivity(found.values[:, :, 0], found.errors[:, :, 0], [self._names])
 
     @functools.cached_property
     def spread_by_tenor(self) -> Sensitivity:
-        tenors = self._moves.tenors
-        found = self._by_name([functools.partial(self._moves.widened, tenor=tenor) for tenor in tenors])
+        tenors = self.moves.tenors
+        found = self._by_name([functools.partial(self.moves.widened, tenor=tenor) for tenor in tenors])
         return attrs.evolve(found, labels=[self._names, [cell(tenor, "time") for tenor in tenors]])
 
     @functools.cached_property
@@ -49,15 +50,14 @@ class Measures:
 
     @functools.cached_property
     def parallel_spread(self) -> Sensitivity:
-        return self._along(self._on_own_curves, self._moves.widened) * BASIS_POINT
+        return self._along(self._on_own_curves, self.moves.widened) * BASIS_POINT
 
     @functools.cached_property
     def spread_gamma(self) -> Sensitivity:
-        step = float(self._moves.steps.min())
-        return (
-            self._on_own_curves.curvature(self._moves.widened, _GAMMA_STRETCH * step, step / ORDINARY_STEP)
-            * BASIS_POINT**2
+        found = self._on_own_curves.curvature(
+            self.moves.widened, _GAMMA_STRETCH * self._step, self._step / ORDINARY_STEP
         )
+        return found * BASIS_POINT**2
 
     @functools.cached_property
     def index_delta(self) -> Sensitivity:
@@ -67,7 +67,7 @@ class Measures:
     @functools.cached_property
     def index_slopes(self) -> tuple[Sensitivity, Sensitivity]:
         """The derivatives in the index's quotes: each product's, and that of the index that hedges it."""
-        model, move, step = self._model, functools.cache(self._moves.index_widened), float(self._moves.steps.min())
+        model, move, step = self._model, functools.cache(self.moves.index_widened), self._step
         quotes = model.portfolio.index
         coupon = None if quotes is None else quotes.coupon
         hedges = [
@@ -78,9 +78,8 @@ class Measures:
             upfronts = {terms: [_index_upfront(each, *terms) for each in models] for terms in set(hedges)}
         base, once, twice = np.transpose([upfronts[terms] for terms in hedges])
         slope = (4 * (once - base) - (twice - base)) / (2 * step)
-        return self._along(self._on_own_curves if move(step).fixed_curves else self.repricer, move), Sensitivity(
-            slope, np.abs(slope - (once - base) / step)
-        )
+        own = self._along(self._on_own_curves if move(step).fixed_curves else self.repricer, move)
+        return own, Sensitivity(slope, np.abs(slope - (once - base) / step))
 
     @functools.cached_property
     def rates(self) -> Sensitivity:
@@ -98,22 +97,21 @@ class Measures:
     def theta(self) -> Sensitivity:
         market = self._model.market
         assert market.date is not None
-        tomorrow = market.date + datetime.timedelta(days=1)
+        later, prices = on_day(self._model, market.date + ONE_DAY), self.repricer.prices
         dated = {name: each.with_dates(market) for name, each in self.repricer.products.items()}
-        theta = self._change("time", lambda: self.repricer.under(on_day(self._model, tomorrow), dated))
+        theta = self._change("time", lambda: self.repricer.under(later, dated))
         # An option that expires today is exercised, so its value becomes cash and is not lost.
-        later, prices = on_day(self._model, tomorrow), self.repricer.prices
         kept = [prices[name].accrued is not None or not each.why_ended(later) for name, each in dated.items()]
-        return Sensitivity(theta.values * kept, theta.errors * kept)
+        return theta * np.array(kept, float)
 
     @functools.cached_property
     def carry(self) -> Sensitivity:
         market, prices = self._model.market, self.repricer.prices
         coupons = [
-            0.0 if prices[name].accrued is None or each.schedule(market).start else -each.coupon / 360
+            0.0 if prices[name].accrued is None or each.schedule(market).start else each.coupon
             for name, each in self.repricer.products.items()
         ]
-        return Sensitivity(np.array(coupons), np.zeros(len(coupons)))
+        return exact(0.0 - np.array(coupons) / ACCRUAL_DAYS_A_YEAR)
 
     @functools.cached_property
     def parameters(self) -> Sensitivity:
@@ -124,7 +122,7 @@ class Measures:
             alone = repricer.only(np.arange(len(repricer.products)) == index)
             for bump in bumps(product, product.risk_keys):  # type: ignore[arg-type]
                 own = _either_way(alone, bump, functools.partial(_with_product, alone, name))
-                column = found.setdefault(bump.path, Sensitivity(*np.zeros((2, len(repricer.products)))))
+                column = found.setdefault(bump.path, exact(np.zeros(len(repricer.products))))
                 column.values[index], column.errors[index] = own.values[0], own.errors[0]
         return stacked(list(found.values()), list(found), len(repricer.products))
 
@@ -140,16 +138,17 @@ class Measures:
                 )
 
     def _by_name(self, moves: Sequence[Move]) -> Sensitivity:
-        steps = self._moves.steps
-        return (
-            ByName(self._on_own_curves).slopes(moves, self._moves.widened, steps, steps / ORDINARY_STEP, _CURVE_STEP)
-            * BASIS_POINT
-        )
+        steps, together = self.moves.steps, self.moves.widened
+        found = ByName(self._on_own_curves).slopes(moves, together, steps, steps / ORDINARY_STEP, _CURVE_STEP)
+        return found * BASIS_POINT
 
     def _along(self, repricer: Repricer, move: Move) -> Sensitivity:
-        """All names move, so the step must suit the narrowest spread."""
-        step = float(self._moves.steps.min())
-        return repricer.slope(move, step, step / ORDINARY_STEP)
+        return repricer.slope(move, self._step, self._step / ORDINARY_STEP)
+
+    @property
+    def _step(self) -> float:
+        """When all names move, the step must suit the narrowest spread."""
+        return float(self.moves.steps.min())
 
     def _change(self, what: str, valued: Callable[[], Valuation]) -> Sensitivity:
         try:
@@ -166,8 +165,7 @@ class Measures:
         model = self._model
         if not model.names.loss_depends_on_factor:
             return self.repricer
-        with quietly():
-            return Repricer.of(self.repricer.products, model.replace(fixed_curves=model.curves))
+        return Repricer(self.repricer.products, model.replace(fixed_curves=model.curves))
 
     @property
     def _model(self) -> Model:
@@ -176,10 +174,6 @@ class Measures:
     @property
     def _names(self) -> list[str]:
         return list(self._model.names.labels)
-
-    @functools.cached_property
-    def _moves(self) -> SpreadMoves:
-        return SpreadMoves(self._model)
 
 
 def _index_upfront(model: Model, maturity: Any, coupon: float) -> float:
@@ -194,7 +188,7 @@ def _either_way(repricer: Repricer, bump: Bump, valued: Callable[[Any], Valuatio
     """The derivative in a parameter, from below if it is at the top of its range."""
     for step in (bump.step, -bump.step):
         try:
-            return repricer.slope_of(lambda amount: valued(bump.moved(amount)), step)
+            return repricer.derivative(lambda amount: valued(bump.moved(amount)), step)
         except LossgridError as error:
             refusal = error
     return _undefined(repricer, f"There is no sensitivity to {bump.path}, which can move neither way: {refusal}")

@@ -3,12 +3,14 @@
 import datetime
 import functools
 from collections.abc import Mapping
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import attrs
 import numpy as np
 
+from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
+from lossgrid.core.errors import inside
 from lossgrid.core.parameters import When
 from lossgrid.core.parameters.values import Stated
 from lossgrid.interfaces.loss_law import LossLaw, mean_pmf
@@ -57,8 +59,7 @@ class SpreadMoves:
             rates = curves.rates + hazards_of_spread(amount, model.names.lgds)[:, None]
             return model.replace(fixed_curves=HazardCurves(curves.knots, rates))
         quotes = self._spread_quotes.widened(amount, model.names.lgds, tenor)
-        portfolio = model.portfolio.patched(holdings=attrs.evolve(model.portfolio.holdings, quotes=quotes))
-        return model.replace(fixed_curves=self.with_basis(portfolio))
+        return model.replace(fixed_curves=self.with_basis(with_holdings(model.portfolio, quotes=quotes)))
 
     def index_widened(self, amount: float) -> Model:
         """The index's quotes rise by about `amount` and the names are matched anew; without any, `widened`."""
@@ -78,13 +79,18 @@ class SpreadMoves:
     def with_basis(self, portfolio: Portfolio) -> HazardCurves:
         """The curves of another portfolio's quotes, scaled by the factors that match this model to its index."""
         own, factors = self._unmatched(portfolio), self._matching_factors
+        if factors is None:
+            return own
         own = own.on_knots(factors.knots) if len(factors.knots) > 1 else own
         rates = own.rates.copy()
         np.multiply(rates, factors.hazard(own.knots), out=rates, where=np.isfinite(rates))
         return HazardCurves(own.knots, rates)
 
     def _unmatched(self, portfolio: Portfolio) -> HazardCurves:
-        # A hazard of exactly 0 may need to be a hair below it after a bump.
+        """Hazards are floored, as one of exactly 0 may need to be a hair below it after a bump."""
+        if not portfolio.holdings.names.loss_depends_on_factor:
+            with accuracy.collecting(), inside("portfolio"):
+                return portfolio.holdings.curves(self.model.market, True, None)
         return self.model.replace(portfolio=portfolio.patched(index=None, floor_hazards=True), fixed_curves=None).curves
 
     @functools.cached_property
@@ -97,15 +103,20 @@ class SpreadMoves:
         return self.model.portfolio.holdings.quotes.as_spreads(self._own_unmatched, self.model.market)
 
     @functools.cached_property
-    def _matching_factors(self) -> HazardCurves:
-        """A step function of time, held as a curve with one row."""
+    def _matching_factors(self) -> HazardCurves | None:
+        """A step function of time, held as a curve with one row; None if there is no index."""
         if self.model.portfolio.index is None:
-            return HazardCurves.flat([1.0])
+            return None
         matched = self.model.curves
         finite = np.isfinite(matched.rates)
         before = self._own_unmatched.hazard(matched.knots).sum(axis=0, where=finite)
         after = matched.rates.sum(axis=0, where=finite)
         return HazardCurves(matched.knots, np.divide(after, before, out=np.ones(len(before)), where=before > 0)[None])
+
+
+def with_holdings(portfolio: Portfolio, **fields: Any) -> Portfolio:
+    """A copy with some fields of its `holdings` replaced."""
+    return portfolio.patched(holdings=attrs.evolve(portfolio.holdings, **fields))
 
 
 def blended(start: HazardCurves, end: HazardCurves, shares: Array | float) -> HazardCurves:
@@ -124,8 +135,7 @@ def with_row_of(model: Model, moved: Model, row: int) -> Model:
 
 def with_default(model: Model, row: int) -> Model:
     """One name of the row defaults just after today. The others keep their curves."""
-    holdings, rows = model.portfolio.holdings, np.arange(len(model.names))
-    names = model.names
+    names, rows = model.names, np.arange(len(model.names))
     if names.counts[row] > 1:
         rows, counts = np.append(rows, row), np.append(names.counts - (rows == row), 1)
         names, row = attrs.evolve(names.take(rows), counts=counts), len(names)
@@ -134,10 +144,8 @@ def with_default(model: Model, row: int) -> Model:
         names = attrs.evolve(names, law=own, laws=(*names.laws, _Unranked(law=law)))
     rates = model.curves.rates[rows]
     rates[row] = np.inf
-    holdings = attrs.evolve(holdings, names=names, quotes=holdings.quotes.take(rows))
-    return model.replace(
-        portfolio=model.portfolio.patched(holdings=holdings), fixed_curves=HazardCurves(model.curves.knots, rates)
-    )
+    portfolio = with_holdings(model.portfolio, names=names, quotes=model.portfolio.holdings.quotes.take(rows))
+    return model.replace(portfolio=portfolio, fixed_curves=HazardCurves(model.curves.knots, rates))
 
 
 def with_recoveries_raised(model: Model, amount: float) -> Model:
@@ -146,10 +154,10 @@ def with_recoveries_raised(model: Model, amount: float) -> Model:
     laws = tuple((_RankedLowered if law.ranked else _Lowered)(law=law, amount=amount) for law in names.laws)
     means = [float(law.support() @ mean_pmf(law)) for law in laws]
     lgds = np.where(names.law >= 0, np.array([*means, np.nan])[names.law], _lowered(names.lgds, amount))
-    holdings = attrs.evolve(portfolio.holdings, names=attrs.evolve(names, lgds=lgds, laws=laws))
+    portfolio = with_holdings(portfolio, names=attrs.evolve(names, lgds=lgds, laws=laws))
     # The recovery that converts the index's quotes is a convention, and stays.
     index = portfolio.index and attrs.evolve(portfolio.index, recovery=1 - IndexPricer(model).quoted_lgd)
-    return model.replace(portfolio=portfolio.patched(holdings=holdings, index=index))
+    return model.replace(portfolio=portfolio.patched(index=index))
 
 
 def on_day(model: Model, date: datetime.date) -> Model:
@@ -168,7 +176,7 @@ def on_day(model: Model, date: datetime.date) -> Model:
         key = "spreads" if index.spreads else "upfronts"
         by_date = {market.maturity(when): quote for when, quote in getattr(index, key).items()}
         index = attrs.evolve(index, **{key: _after(date, by_date)})  # type: ignore[arg-type]
-    portfolio = portfolio.patched(holdings=attrs.evolve(portfolio.holdings, quotes=quotes), index=index)
+    portfolio = with_holdings(portfolio, quotes=quotes).patched(index=index)
     return model.replace(portfolio=portfolio, market=market.rolled(date))
 
 

@@ -1,7 +1,7 @@
 """Finite differences of prices, with estimates of their errors."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 import attrs
@@ -49,12 +49,6 @@ class Valuation:
     #: From the loss grid. It moves smoothly with the model, so it largely cancels in a difference.
     bias: Array
 
-    @classmethod
-    def of(cls, prices: Iterable[Price]) -> "Valuation":
-        figures = [(price.upfront, price.error, _noise(price)) for price in prices]
-        upfronts, errors, noise = np.reshape(figures, (-1, 3)).T
-        return cls(upfronts, noise, errors - noise)
-
     def change_to(self, other: "Valuation") -> Sensitivity:
         """The change over a large move, in which the errors need not cancel."""
         return Sensitivity(other.upfronts - self.upfronts, self.noise + self.bias + other.noise + other.bias)
@@ -80,27 +74,34 @@ class Repricer:
 
     products: Contracts
     model: Model
-    prices: dict[str, Price]
+    #: Gives their prices, perhaps among others, where that saves pricing them twice.
+    priced: Callable[[], Mapping[str, Price]] | None = None
     _tighter: dict[float, "Repricer"] = attrs.field(factory=dict, init=False)
 
-    @classmethod
-    def of(cls, products: Contracts, model: Model) -> "Repricer":
-        return cls(products, model, price_products(products, model))
+    @functools.cached_property
+    def prices(self) -> dict[str, Price]:
+        if self.priced is not None:
+            found = self.priced()
+            return {name: found[name] for name in self.products}
+        with quietly():
+            return price_products(self.products, self.model)
 
     @functools.cached_property
     def base(self) -> Valuation:
-        return Valuation.of(self.prices.values())
+        figures = [(price.upfront, price.error, _noise(price)) for price in self.prices.values()]
+        upfronts, errors, noise = np.reshape(figures, (-1, 3)).T
+        return Valuation(upfronts, noise, errors - noise)
 
     def only(self, chosen: Array) -> "Repricer":
         """The same for the products that a mask picks."""
         if chosen.all():
             return self
         names = [name for name, wanted in zip(self.products, chosen, strict=True) if wanted]
-        return Repricer({name: self.products[name] for name in names}, self.model, {n: self.prices[n] for n in names})
+        return Repricer({name: self.products[name] for name in names}, self.model, lambda: self.prices)
 
     def under(self, model: Model, products: Contracts | None = None) -> Valuation:
-        with quietly():
-            return Valuation.of(price_products(products or self.products, model).values())
+        """The valuation under another model, of these products or of copies with other terms."""
+        return Repricer(products or self.products, model).base
 
     def slope(self, move: Move, step: float, smallness: float = 1.0) -> Sensitivity:
         """The derivative along a move. `smallness` is how much shorter the step is than an ordinary one."""
@@ -110,22 +111,18 @@ class Repricer:
         """The second derivative along a move, which magnifies noise far more than the first."""
         return self._along(move, step, smallness**2 / 100, _CURVATURE)
 
-    def slope_of(self, valued: Callable[[float], Valuation], step: float) -> Sensitivity:
-        """The derivative of any valuation that starts from the base case."""
-        return self._difference(valued, step, _SLOPE)
-
     def _along(self, move: Move, step: float, smallness: float, rule: _Rule) -> Sensitivity:
         if smallness > 0.1 or self._sampled:
-            return self._difference(lambda amount: self.under(move(amount)), step, rule)
+            return self.derivative(lambda amount: self.under(move(amount)), step, rule)
         # A short step magnifies the noise of integration, so the tolerance falls with it.
         tolerance = max(self.model.engine.tolerance * 10 ** np.ceil(np.log10(smallness)), _FINEST_TOLERANCE)
         engine = attrs.evolve(self.model.engine, tolerance=tolerance)
         if tolerance not in self._tighter:
-            with quietly():
-                self._tighter[tolerance] = Repricer.of(self.products, self.model.replace(engine=engine))
+            self._tighter[tolerance] = Repricer(self.products, self.model.replace(engine=engine))
         return self._tighter[tolerance]._along(lambda amount: move(amount).replace(engine=engine), step, 1.0, rule)
 
-    def _difference(self, valued: Callable[[float], Valuation], step: float, rule: _Rule) -> Sensitivity:
+    def derivative(self, valued: Callable[[float], Valuation], step: float, rule: _Rule = _SLOPE) -> Sensitivity:
+        """The derivative at 0 of any valuation that starts from the base case."""
         weights = rule.weights
         if self._sampled:
             accuracy.warn("Sensitivities found by repricing carry the noise of sampling. Compare two engine.seed.")

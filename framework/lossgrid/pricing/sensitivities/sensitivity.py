@@ -31,6 +31,11 @@ class Sensitivity:
         return Sensitivity(self.values[rows], self.errors[rows], self.labels)
 
 
+def exact(values: Array) -> Sensitivity:
+    """Figures that have no error."""
+    return Sensitivity(values, np.zeros(values.shape))
+
+
 def stacked(parts: Sequence[Sensitivity], labels: Sequence[str], count: int) -> Sensitivity:
     """Single figures of `count` products side by side, under these labels."""
     both = np.reshape([(part.values, part.errors) for part in parts], (len(parts), 2, count))
