@@ -35,7 +35,7 @@ def bootstrap(
     negative hazard is refused, or with `floor` gets a hazard of 0 and a warning.
     """
     count = len(labels)
-    losses = one_for_each(loss_fractions, count, "loss_fractions", 0, np.inf)
+    losses = one_for_each(loss_fractions, count, "loss_fractions")
     pillars, knots = pillars_of(market, quotes)
     table = _QuoteTable(pillars, {when: _column(when, quotes[when], count) for when in quotes}, labels)
     values = table.merged()
@@ -44,7 +44,7 @@ def bootstrap(
             raise LossgridError(f"the spread is negative for {table.listed(values < 0)}. Give 0 or more.")
         running, upfronts = values, np.zeros_like(values)
     else:
-        each = one_for_each(coupons, count, "coupons", 0, np.inf)
+        each = one_for_each(coupons, count, "coupons")
         running, upfronts = np.broadcast_to(each[:, None], values.shape), values
     fit = functools.partial(_stripped, pillars, knots, running, upfronts)
     curves, (negative, unreachable) = fitted_under_losses(fit, pillars, losses, loss_correction)
@@ -85,11 +85,9 @@ def _stripped(
     for column, pillar in enumerate(pillars):
         rows = np.flatnonzero(~np.isnan(coupons[:, column] + upfronts[:, column]))
         coupon, upfront = coupons[rows, column], upfronts[rows, column]
-        pieces = pillar.schedule.pieces(knots)
-        widths, segment = np.diff(pieces.edges)[:, None], np.searchsorted(knots, pieces.edges[1:])
         is_open = columns >= first_open[rows]
         known = np.where(is_open, 0.0, rates[rows])
-        legs = OpenSegment(pieces, known.T[segment] * widths, is_open.T[segment] * widths, losses[rows, column], coupon)
+        legs = OpenSegment(pillar, knots, known, is_open, losses[rows, column], coupon)
         roots = rising_roots(legs.upfronts, upfront, legs.rough_slopes(), pillar.tolerance(coupon, upfront))
         # The new hazard runs on to the end, unless a later quote replaces it.
         rates[rows] = known + is_open * roots.values[:, None]

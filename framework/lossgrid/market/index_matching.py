@@ -35,11 +35,11 @@ def match_index(
     The quotes are par spreads; with `coupon`, conventional spreads, converted on a flat curve at
     `quoted_recovery` (the pool's mean if not given); with `upfronts` too, clean upfronts at that coupon.
     """
-    shares = one_for_each(weights, len(curves), "weights", 0, np.inf)
+    shares = one_for_each(weights, len(curves), "weights")
     if not shares.sum() > 0:
         raise LossgridError("the index has no notional. Give some name a weight above 0.", "weights")
     shares = shares / shares.sum()
-    losses = one_for_each(loss_fractions, len(curves), "loss_fractions", 0, np.inf)
+    losses = one_for_each(loss_fractions, len(curves), "loss_fractions")
     if upfronts and coupon is None:
         raise LossgridError("upfronts mean nothing without the index's coupon. Give it.", "coupon")
     quoted_loss = float(shares @ losses) if quoted_recovery is None else 1 - quoted_recovery
@@ -92,11 +92,8 @@ def _scaled(
     owner = np.searchsorted(knots[:-1], curves.knots)
     roots = []
     for column, (pillar, (coupon, upfront)) in enumerate(zip(pillars, contracts, strict=True)):
-        pieces = pillar.schedule.pieces(curves.knots)
-        widths, segment = np.diff(pieces.edges)[:, None], np.searchsorted(curves.knots, pieces.edges[1:])
         exposed = scalable * (owner == column)
-        fixed, exposure = rates.T[segment] * widths, exposed.T[segment] * widths
-        legs = OpenSegment(pieces, fixed, exposure, shares * losses[:, column], shares * coupon)
+        legs = OpenSegment(pillar, curves.knots, rates, exposed, shares * losses[:, column], shares * coupon)
         roots.append(_common_power(legs, upfront, pillar.tolerance(coupon, upfront)))
         rates += roots[-1].values * exposed
     return HazardCurves(curves.knots, np.where(sure, np.inf, rates)), roots

@@ -11,7 +11,6 @@ from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside, shown
 from lossgrid.core.parameters import When
 from lossgrid.market.hazard_curves import HazardCurves
-from lossgrid.market.legs import Pieces
 from lossgrid.market.market import Market
 from lossgrid.market.schedule import Schedule
 
@@ -52,23 +51,27 @@ def pillars_of(market: Market, tenors: Iterable[When]) -> tuple[list[Pillar], Ar
     return [by_knot[knot] for knot in knots], np.array(knots)
 
 
-def one_for_each(values: ArrayLike, count: int, path: str, low: float, high: float) -> Array:
-    """A finite number in a range for each name; a single number serves them all."""
+def one_for_each(values: ArrayLike, count: int, path: str) -> Array:
+    """A finite number from 0 up for each name; a single number serves them all."""
     array = np.asarray(values, dtype=float)
     if array.shape not in ((), (count,)):
         raise LossgridError(f"the shape is {array.shape}. Give one number for each of {count} names.", path)
-    if (wrong := array[~(np.isfinite(array) & (array >= low) & (array <= high))]).size:
-        raise LossgridError(f"{shown(wrong[0])} is out of range. Give from {low:g} to {high:g}.", path)
+    if (wrong := array[~(np.isfinite(array) & (array >= 0))]).size:
+        raise LossgridError(f"{shown(wrong[0])} is out of range. Give a finite number from 0 up.", path)
     return array if array.ndim else np.full(count, array)
 
 
 class OpenSegment:
     """The names' clean upfronts at one maturity, as a function of the unknown x of that maturity.
 
-    Each piece of time adds the cumulative hazard `fixed` + x·`exposure`. Both are ``[pieces, names]``.
+    The hazards between the `knots` are `rates` + x·`per_x`. Both are ``[names, knots]``.
     """
 
-    def __init__(self, pieces: Pieces, fixed: Array, exposure: Array, losses: Array, coupons: Array) -> None:
+    def __init__(self, pillar: Pillar, knots: Array, rates: Array, per_x: Array, losses: Array, coupons: Array) -> None:
+        pieces = pillar.schedule.pieces(knots)
+        widths, segment = np.diff(pieces.edges)[:, None], np.searchsorted(knots, pieces.edges[1:])
+        # The cumulative hazard that each piece adds, ``[pieces, names]``.
+        fixed, exposure = rates.T[segment] * widths, per_x.T[segment] * widths
         # The pieces before the first unknown are valued once.
         split = int(exposure.any(axis=1).argmax())
         self._known, alive = coupons * pieces.rebate, np.ones(len(losses))
