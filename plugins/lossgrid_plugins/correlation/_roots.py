@@ -51,7 +51,7 @@ def all_roots(function: Callable[[float], float], values: Array) -> list[float]:
     return sorted({each for each in found if each is not None})
 
 
-def rising_roots(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def bracketed_roots(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """Where each entry of a rising function crosses 0, or the nearer end: by bisection, then the Illinois method."""
     for _ in range(_BISECTIONS):
         below = function(middle := (low + high) / 2) < 0

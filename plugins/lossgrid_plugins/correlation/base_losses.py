@@ -3,7 +3,7 @@
 import numpy as np
 
 from lossgrid import Array, IndexPricer, Model
-from lossgrid_plugins.correlation._roots import rising_roots
+from lossgrid_plugins.correlation._roots import bracketed_roots
 from lossgrid_plugins.products._slices import gaussian
 
 HIGHEST_CORRELATION = 0.999
@@ -53,7 +53,7 @@ class BaseLosses:
     def correlations(self, strikes: Array, expected: Array) -> Array:
         """Those that give these expected base losses, or the nearest end of the range."""
         low, high = np.zeros(len(strikes)), np.full(len(strikes), HIGHEST_CORRELATION)
-        return rising_roots(lambda correlations: expected - self.expected(strikes, correlations), low, high)
+        return bracketed_roots(lambda correlations: expected - self.expected(strikes, correlations), low, high)
 
     def _near(self, correlations: Array) -> tuple[Array, Array]:
         """The rows of the laws around each correlation, and their weights in Lagrange's formula."""

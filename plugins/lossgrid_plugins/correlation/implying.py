@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from lossgrid import Model, Product, Profile, Quote, warn
+from lossgrid import LossgridError, Model, Product, Profile, Quote, warn
 from lossgrid_plugins.correlation._roots import falling_root
 from lossgrid_plugins.products._layered import whole_slice
 from lossgrid_plugins.products._overrides import overrides
@@ -43,7 +43,8 @@ def base_correlations(model: Model, tranches: Mapping[str, Tranche]) -> dict[str
         if tranche.quote is None or tranche.detachment == 1:
             continue
         if overrides(tranche, Tranche, "profile"):
-            warn(f"{name} has no base correlation, since its type has a profile of its own.")
+            # A base correlation is that of a plain tranche's loss, which this subclass has redefined.
+            warn(f"{name} defines its own profile, so its quote implies no base correlation.")
         elif attachment not in curve and Slice(0, attachment, False).left(model):
             warn(f"{name} has no base correlation, since none is known at its attachment. Quote the tranche below.")
         elif (solved := _solved(model, tranche, curve.get(attachment, _FIRST_GUESS))) is None:
@@ -79,25 +80,25 @@ def implied_curves(model: Model, products: Mapping[str, Product]) -> dict[str, d
     """A curve for each maturity at which some quote can be solved."""
     maturities = by_maturity(model, live_tranches(products, model))
     curves = {when: curve_of(tranches, base_correlations(model, tranches)) for when, tranches in maturities.items()}
-    return {when: curve for when, curve in curves.items() if curve["strikes"]}
+    if solved := {when: curve for when, curve in curves.items() if curve["strikes"]}:
+        return solved
+    raise LossgridError("no quote implies a base correlation. Quote an equity tranche, and check its unit and coupon.")
 
 
 def _solved(model: Model, tranche: Tranche, at_attachment: float) -> float | None:
+    """The correlation at its detachment that meets its quote. The base tranche below it is computed only once."""
     times, quote = tranche.schedule(model.market).times, tranche.quote
     assert quote is not None
 
     @functools.cache
     def base(part: Slice) -> Profile:
-        return profiles(
-            gaussian(model, part.correlation or 0.0), [Request(attrs.evolve(part, correlation=None), None, times)]
-        )[0]
+        request = Request(attrs.evolve(part, correlation=None), None, times)
+        return profiles(gaussian(model, part.correlation or 0.0), [request])[0]
 
     def error(correlation: float) -> float:
-        terms = [
-            (weight, base(part)) for weight, part in whole_slice(tranche).terms(model, (at_attachment, correlation))
-        ]
-        loss = sum((weight * each.loss for weight, each in terms), 0 * times)
-        written_down = sum((weight * each.written_down for weight, each in terms), 0 * times)
+        terms = whole_slice(tranche).terms(model, (at_attachment, correlation))
+        loss = sum((weight * base(part).loss for weight, part in terms), 0 * times)
+        written_down = sum((weight * base(part).written_down for weight, part in terms), 0 * times)
         return quote.error(tranche.price_of(Profile(loss=loss, written_down=written_down), model.market))
 
     # Above the largest possible loss, a strike is as good as 100%.

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, IndexPricer, LossgridError, Model, When, warn
-from lossgrid_plugins.correlation._roots import rising_roots
+from lossgrid_plugins.correlation._roots import bracketed_roots
 from lossgrid_plugins.correlation.base_losses import BaseLosses, base_losses
 from lossgrid_plugins.correlation.entropy import nearest_law
 
@@ -19,6 +19,8 @@ Curve = tuple[Array, Array]
 
 
 class Skew(Protocol):
+    """A pool's base correlations, wherever they come from."""
+
     def at(self, maturity: When, strikes: Array) -> Array:
         """The base correlations at strikes of any shape, which are fractions of the original pool."""
 
@@ -97,7 +99,7 @@ class IndexSkew:
 
     def _interpolator(self, maturity: When) -> Callable[[Array], Array]:
         strikes, correlations = self.curve(maturity)
-        linear = functools.partial(_linear, strikes, correlations)
+        linear = functools.partial(np.interp, xp=strikes, fp=correlations)
         if self.interpolation == "linear":
             return linear
         table, left = self.pool.losses(maturity), self.pool.left(strikes)
@@ -117,17 +119,12 @@ class IndexSkew:
         return functools.partial(_on_law, self.pool, table, base_losses(table.losses, pmf), (strikes, correlations))
 
 
-def _linear(knots: Array, correlations: Array, strikes: Array) -> Array:
-    return np.interp(strikes, knots, correlations)
-
-
 def _on_law(pool: Pool, table: BaseLosses, expected: Array, curve: Curve, strikes: Array) -> Array:
     """The correlations that give a law's base losses. Where any would do, and at the curve's points, the curve's."""
     left = pool.left(strikes)
     solved = table.correlations(left, np.interp(left, table.losses, expected))
-    return np.where(
-        (left > 0) & (left < table.losses[-1]) & ~np.isin(strikes, curve[0]), solved, _linear(*curve, strikes)
-    )
+    needed = (left > 0) & (left < table.losses[-1]) & ~np.isin(strikes, curve[0])
+    return np.where(needed, solved, np.interp(strikes, *curve))
 
 
 @attrs.frozen(eq=False)
@@ -159,7 +156,7 @@ class MappedSkew:
             correlations = self.index.at(maturity, self.index.pool.original(equivalent))
             return measure(other, equivalent, correlations) - measure(own, left, correlations)
 
-        return self.index.pool.original(rising_roots(gap, np.zeros(len(left)), np.ones(len(left))))
+        return self.index.pool.original(bracketed_roots(gap, np.zeros(len(left)), np.ones(len(left))))
 
 
 _MEASURES: dict[str, Callable[[BaseLosses, Array, Array], Array]] = {

@@ -20,6 +20,7 @@ from lossgrid import (
     Terms,
     Trial,
     When,
+    inside,
     parameter,
     report,
     warn,
@@ -63,9 +64,9 @@ class _Bootstrap(FitMethod):
             raise LossgridError('no tranche has a quote. Give one, like quote = { upfront = "28%" }.', problem.keys[0])
 
     def solve(self, problem: FitProblem, earlier: Trial | None) -> tuple[Trial, bool]:
-        if not (curves := implied_curves(problem.model_with({}), problem.products)):
-            message = "no quote implies a base correlation. Quote an equity tranche, and check its unit and coupon."
-            raise LossgridError(message, problem.keys[0])
+        model = problem.model_with({})
+        with inside(problem.keys[0]):
+            curves = implied_curves(model, problem.products)
         return problem.trial_with({problem.keys[0]: curves}), True
 
     def findings(self, problem: FitProblem, best: Trial) -> Mapping[str, Any]:
@@ -108,12 +109,18 @@ class BaseCorrelation(SkewedStructure):
         return self if self._held else self.holding(self.skew(model))
 
     def skew(self, model: Model) -> IndexSkew:
-        """:meta private:"""
+        """The surface on this model's pool.
+
+        :meta private:
+        """
         curves = {when: (np.array(each.strikes), np.array(each.correlations)) for when, each in self.curves.items()}
         return IndexSkew(Pool(model), curves, self.interpolation).shifted(self.correlation_shift)
 
     def holding(self, skew: Skew) -> Self:
-        """:meta private:"""
+        """A copy that reads its correlations off `skew`, whatever becomes of the pool.
+
+        :meta private:
+        """
         held = copy.copy(self)
         object.__setattr__(held, "_held", skew)
         return held

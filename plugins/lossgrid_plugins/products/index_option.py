@@ -191,7 +191,6 @@ class IndexOption(Product):
 
     def _by_name(self, model: Model, moved: Model | None) -> Array:
         index, schedule = self._underlying(model), self._forward_schedule(model)
-
         forward = index.loss + index.swap
 
         def premium(mean: float, loss: float = 0.0, surviving: float = 1.0) -> float:
@@ -283,5 +282,5 @@ class IndexOption(Product):
         )
         if self.volatility is None:
             raise LossgridError(message, "quote")
-        warn(message.capitalize())
+        warn(message[0].upper() + message[1:])
         return None

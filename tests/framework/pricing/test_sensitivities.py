@@ -333,7 +333,7 @@ def test_risk_by_name_on_a_long_grid_takes_a_coarser_one_and_states_its_error(me
         Model(Portfolio(frame=names, lgd=1, loss_unit=unit), OneFactor(Gaussian(loading=0.5))) for unit in (None, 1)
     )
     products = {"equity": Tranche(attachment=0, detachment=0.03, maturity=2, frequency=1)}
-    with pytest.warns(LossgridWarning, match="grid of 7"):
+    with pytest.warns(LossgridWarning, match="grid of 8"):
         found = lossgrid.Risk(products, coarse).measure(measure)
     truth = lossgrid.Risk(products, exact).measure(measure).values
     assert (np.abs(found.values - truth) <= found.errors).all() and (found.errors < 2e-3 * truth).all()

@@ -128,6 +128,13 @@ def test_every_sum_is_the_sum_of_its_trades():
     assert column(found["by_name"], "cs01").sum() == pytest.approx(found["total"]["cs01"])
 
 
+def test_summing_by_a_products_key_leaves_the_key_with_the_product():
+    trades = [TRADES[1] | {"forward_start": datetime.date(2026, 6, 20)}, TRADES[0] | {"notional": 5e6}]
+    found = run(book(trades, sum_by=["forward_start", "notional"]))
+    assert list(found["by"]["forward_start"]) == ["2026-06-20", "(blank)"] and len(found["by"]["notional"]) == 2
+    assert column(found["trades"], "clean_value") == pytest.approx(values(book(trades)))
+
+
 def test_spread_risk_by_trade_tenor_and_name():
     found, tree = measured(), book()
     assert agrees(found["trades"], "cs01", per_basis_point(tree), 1e-3)
@@ -333,6 +340,7 @@ def test_unround_notionals_get_a_coarse_grid_whose_error_is_stated():
         (quoted(previous={"market": {"date": YESTERDAY}, "portfolio": names()}), "no row whose `date` is 2025-05-06"),
         (book(pools={"I": {"names": ["z"]}, "B": {}}), "pools.I: no name is called 'z'"),
         (book(pools={"I": {}, "B": {"mapped_to": "I"}}), "'I' has no base correlations"),
+        (book(pools=None, members={"frame": {"pool": ["Main", "MAIN"], "name": ["a", "b"]}}), "'Main' and 'MAIN'"),
         (book() | {"given": {"factor": 0.1}}, "cannot be conditioned"),
         (book() | {"market": {}}, "market.date"),
     ],

@@ -46,6 +46,34 @@ def test_a_forward_trade_is_paid_for_defaults_after_its_start_only(day, paid):
     assert cash(equity, model(EARLIER), defaulted_on(day)) == pytest.approx(paid)
 
 
+@pytest.mark.parametrize(
+    ("terms", "day", "bought", "paid"),
+    [
+        ({"type": "index"}, "2025-06-05", 0.9, 0),
+        ({"type": "index"}, "2025-06-10", 0.9, 0),
+        # What is written down on 30 June pays 11 days' coupon.
+        ({"type": "index"}, "2025-06-30", 1, 0.06 - 0.1 * 0.01 * 11 / 360),
+        ({"attachment": 0, "detachment": 0.1}, "2025-06-05", 0.4, 0),
+        ({"attachment": 0, "detachment": 0.05}, "2025-06-30", 1, 1 - 0.01 * 11 / 360),
+        ({"type": "index", "maturity": "2025-06-20"}, "2025-06-30", 1, -0.01 / 360),
+    ],
+)
+def test_a_trade_done_between_the_days_gets_its_coupons_and_later_defaults(terms, day, bought, paid):
+    """Bought on 10 June for 2%, less 83 days' accrued. The coupon of 20 June covers 92 days, or 93 if the last."""
+    row = {"maturity": "5Y", "coupon": 0.01, "notional": 1.0, "trade_date": "2025-06-10", "traded_upfront": 0.02}
+    book = {
+        "type": "book",
+        "trades": {"frame": {key: [each] for key, each in (row | terms).items()}},
+        "measures": [],
+        "previous": {"market": {"date": EARLIER}, "portfolio": pool()},
+    }
+    spec = {"portfolio": pool(defaulted=True, default_date=day), "market": {"date": LATER}, "analyses": {"it": book}}
+    spec["model"] = {"copula": {"type": "gaussian", "correlation": 0.3}}
+    found = lossgrid.load(spec).run().analyses["it"]["pnl"]["total"]
+    assert found["cash"] == pytest.approx(paid - bought * (0.02 + 0.01 * (92 - 83) / 360))
+    assert found["new_trades"] == pytest.approx(found["pnl"]) == found["value"] + found["cash"]
+
+
 @attrs.frozen(kw_only=True)
 class HalfIndex(Index):
     def profile(self, model, times):

@@ -83,11 +83,10 @@ def _flat(figures: Mapping[str, Any]) -> dict[str, float]:
     """Figures by name and then tenor get one label for both."""
     flat: dict[str, float] = {}
     for label, value in figures.items():
-        flat |= (
-            {f"{label} {tenor}": each for tenor, each in value.items()}
-            if isinstance(value, Mapping)
-            else {label: value}
-        )
+        if isinstance(value, Mapping):
+            flat |= {f"{label} {tenor}": each for tenor, each in value.items()}
+        else:
+            flat[label] = value
     return flat
 
 

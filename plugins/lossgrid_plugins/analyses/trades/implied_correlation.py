@@ -35,25 +35,17 @@ class ImpliedCorrelation(Analysis):
         tranches = implying.live_tranches(products, model)
         quoted = {name: each for name, each in tranches.items() if each.quote}
         figures: dict[str, Any] = {"compound": _compound(model, quoted), "base": dict.fromkeys(quoted)}
-        figures |= {
-            "curves": {},
-            "prices": {},
-            "arbitrage": [],
-            "base_error": {},
-            "index_delta": {},
-            "index_delta_error": {},
-        }
-        # A base correlation is that of a plain tranche's loss, which a subclass may have redefined.
-        custom = [name for name, each in quoted.items() if overrides(each, Tranche, "profile")]
-        for name in custom:
-            warn(f"{name} defines its own profile, so its quote implies no base correlation.")
-        usable = {name: each for name, each in tranches.items() if name not in custom}
-        for maturity, own in implying.by_maturity(model, usable).items():
+        figures |= {"curves": {}, "prices": {}, "arbitrage": []}
+        figures |= {key: {} for key in ("base_error", "index_delta", "index_delta_error")}
+        for maturity, own in implying.by_maturity(model, tranches).items():
             if base := implying.base_correlations(model, own):
                 figures["base"] |= base
                 figures["curves"][maturity] = curve = implying.curve_of(own, base)
                 figures["base_error"] |= implying.base_errors(model, own, base)
-                _add_figures_on_curve(figures, model, own, maturity, curve)
+                usable = {
+                    name: each for name, each in own.items() if not (each.quote and overrides(each, Tranche, "profile"))
+                }
+                _add_figures_on_curve(figures, model, usable, maturity, curve)
         for name in (name for name in tranches if name not in quoted and name not in figures["prices"]):
             warn(f"There is no base correlation curve at the maturity of {name}, so it has no price from one.")
         if figures["arbitrage"]:

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import attrs
 
-from lossgrid import Analysis, LossgridError, Model, Product, inside, report
+from lossgrid import Analysis, LossgridError, Market, Model, Product, inside, report
 from lossgrid_plugins.analyses.trades.book import correlation, pnl, tables
 from lossgrid_plugins.analyses.trades.book.day import Day, Part
 from lossgrid_plugins.analyses.trades.book.inputs import Inputs
@@ -28,7 +28,7 @@ class Book(BookTerms):
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         day, previous = self._days(model)
         trades = day.inputs.trades
-        parts, by_trade = list(day.parts(trades)), Ledger([trade.name for trade in trades])
+        parts, by_trade = list(day.parts()), Ledger([trade.name for trade in trades])
         figures = BookRisk(day, parts).figures(by_trade)
         if self.wants("correlation"):
             figures["correlation"] = correlation.point_risk(day, parts, by_trade)
@@ -50,11 +50,11 @@ class Book(BookTerms):
         return _values(figures)
 
     def in_scenario(self, base: Self, base_model: Model, base_figures: Mapping[str, Any]) -> Analysis:
-        day, _ = attrs.evolve(self, previous=None)._days(base_model, base.previous and base.previous.market)
+        day, _ = attrs.evolve(self, previous=None)._days(base_model, base.previous.market if base.previous else None)
         return _ShockedBook(day=day)
 
-    def _days(self, model: Model, earliest: Any = None) -> tuple[Day, Day | None]:
-        """Today and the previous day, checked."""
+    def _days(self, model: Model, earliest: Market | None = None) -> tuple[Day, Day | None]:
+        """Today and the previous day, checked. Tenors count from `earliest`, or else from the earlier of the two."""
         today, previous = model.market.date, self.previous
         if today is None:
             raise LossgridError("a book is valued on a day. Give its date.", "market.date")
@@ -69,12 +69,8 @@ class Book(BookTerms):
             return day, None
         _check_default_dates(previous, model)
         with inside("previous"):
-            earlier = Day(
-                self,
-                inputs,
-                model.replace(portfolio=previous.portfolio, market=previous.market),
-                inputs.previous_quotes,
-            )
+            then = model.replace(portfolio=previous.portfolio, market=previous.market)
+            earlier = Day(self, inputs, then, inputs.previous_quotes)
             earlier.check_pools()
             for pool in (pool for pool in inputs.pools if day.surface_of(pool) != earlier.surface_of(pool)):
                 raise LossgridError(f"{pool} has base correlations on one day only. Quote its tranches on both.")
@@ -93,12 +89,12 @@ class _ShockedBook(Analysis):
     def run(self, model: Model, products: Mapping[str, Product]) -> Mapping[str, Any]:
         inputs = self.day.inputs
         by_trade = Ledger([trade.name for trade in inputs.trades])
-        for part in self.day.parts(inputs.trades):
+        for part in self.day.parts():
             shocked = self.day.pool_of(part.pool, model)
             shocked = shocked.replace(structure=part.model.structure) if part.on_surface else shocked
             causes = part.risk.explain(shocked, by_name=False, keep_basis=True)
-            change, cash = (in_currency(causes[each], pnl.signed_notionals(part)) for each in ("change", "cash"))
-            by_trade.add("cash_value", part.rows, pnl.cash_values(part) + change + cash)
+            change, cash = (in_currency(causes[each], part.notionals) for each in ("change", "cash"))
+            by_trade.add("cash_value", part.rows, part.cash_values + change + cash)
         return by_trade.of_trades(inputs.trades)
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:

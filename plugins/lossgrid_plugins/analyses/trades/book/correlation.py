@@ -50,22 +50,19 @@ def point_risk(day: Day, parts: Sequence[Part], by_trade: Ledger) -> dict[str, d
     """
     found: dict[str, dict[str, dict[str, Any]]] = {}
     for part in (part for part in parts if part.on_surface):
-        index, skew = day.surface_of(part.pool) or part.pool, day.skew(part.pool)
+        index, skew = day.index_of(part.pool), day.skew(part.pool)
         values, errors = _slopes_at_strikes(day, part, skew) * _POINT
         surface, now = day.index_skew(index), _at_strikes(part, skew)
         for when, (strikes, correlations) in surface.curves.items():
-            empty = {
-                "strikes": strikes.tolist(),
-                "correlation": np.zeros(len(strikes)),
-                "correlation_error": np.zeros(len(strikes)),
-            }
-            curve = found.setdefault(index, {}).setdefault(str(when), empty)
+            zeros = {key: np.zeros(len(strikes)) for key in ("correlation", "correlation_error")}
+            curve = found.setdefault(index, {}).setdefault(str(when), {"strikes": strikes.tolist(), **zeros})
             for place, correlation in enumerate(correlations):
                 step = _STEP / 10 * (1 if correlation < 0.5 else -1)
                 once, twice = (
                     _at_strikes(part, day.skew(part.pool, surface.shifted(each * step, (when, place)))) - now
                     for each in (1, 2)
                 )
+                # How fast each trade's two correlations follow this point, and the error of that.
                 follows, bend = (4 * once - twice) / (2 * step), np.abs(twice - 2 * once) / abs(2 * step)
                 amounts = np.array([values * follows, errors * np.abs(follows) + np.abs(values) * bend]).sum(axis=2)
                 by_trade.add("correlation", part.rows, amounts)
@@ -116,7 +113,7 @@ def warn_of_extrapolation(day: Day, parts: Sequence[Part]) -> None:
     """Name the trades that read a surface where linear interpolation holds it flat."""
     beyond = []
     for part in (part for part in parts if part.on_surface and day.terms.interpolation == "linear"):
-        surface, names = day.index_skew(day.surface_of(part.pool) or part.pool), list(part.products)
+        surface, names = day.index_skew(day.index_of(part.pool)), list(part.products)
         for maturity, (rows, strikes) in _strikes_by_maturity(part).items():
             knots, read = surface.curve(maturity)[0], day.skew(part.pool).equivalent_strikes(maturity, strikes.ravel())
             matters = (day.pools[part.pool].left(strikes) > 0) & (strikes < 1)

@@ -1,13 +1,13 @@
 """One day's market for a book: each pool's curves, matched to its index, and its base correlations."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from lossgrid import IndexQuotes, LossgridError, Model, Portfolio, Product, Risk, inside, warn
+from lossgrid import Array, IndexQuotes, LossgridError, Model, Portfolio, Product, Risk, inside, warn
 from lossgrid_plugins.analyses.trades.book.inputs import Inputs, PoolQuotes, Trade
 from lossgrid_plugins.analyses.trades.book.terms import BookTerms
 from lossgrid_plugins.correlation import BaseCorrelation
@@ -37,8 +37,20 @@ class Part:
         return Risk(self.products, self.model)
 
     @property
-    def positions(self) -> np.ndarray:
+    def positions(self) -> Array:
+        """The outstanding notionals, negative for a seller."""
         return np.array(list(self.risk.positions.values()), float)
+
+    @property
+    def notionals(self) -> Array:
+        """The original ones, likewise."""
+        return np.array([(each.notional or 0) * (1 if each.side == "buyer" else -1) for each in self.products.values()])
+
+    @property
+    def cash_values(self) -> Array:
+        """Values and errors. The errors leave out the time grid's, which is much the same before and after a move."""
+        values, errors = np.transpose([(price.cash_value, price.error) for price in self.risk.prices.values()])
+        return np.array([values, errors * np.abs(self.positions)])
 
 
 @attrs.frozen(eq=False)
@@ -65,9 +77,14 @@ class Day:
             pools[name] = Pool(model)
         return pools
 
+    @property
+    def name_labels(self) -> list[str]:
+        """The live names of all pools, each once."""
+        return list(dict.fromkeys(label for pool in self.pools.values() for label in pool.model.names.labels))
+
     def pool_of(self, name: str, model: Model, index: IndexQuotes | None = None) -> Model:
         """One pool of a model of all the desk's names."""
-        portfolio = _selected(model.portfolio, self.inputs.members[name], index)
+        portfolio = _selected(model, self.inputs.members[name], index)
         if unit := self.inputs.pools[name].loss_unit:
             portfolio = portfolio.patched(loss_unit=unit)
         return on_coarser_grid(model.replace(portfolio=portfolio), _MOST_STEPS, _COARSE_STEPS)
@@ -89,9 +106,7 @@ class Day:
         for key in ("correlation_shift", "interpolation", "refit"):
             if getattr(self.terms, key) != attrs.fields_dict(type(self.terms))[key].default:
                 raise LossgridError(f"no pool has base correlations of its own. {advice}", key)
-        if isinstance(self.model.structure, BaseCorrelation) and "correlation" in (
-            self.terms.measures or ["correlation"]
-        ):
+        if isinstance(self.model.structure, BaseCorrelation) and self.terms.wants("correlation"):
             warn("The book gives no correlation risk for a surface in [model]. Give it as a pool's `curves` instead.")
 
     def check_trades(self) -> None:
@@ -106,6 +121,10 @@ class Day:
         settings, quotes = self.inputs.pools[pool], self.quotes[pool]
         return pool if settings.curves or quotes.tranches or quotes.correlations else settings.mapped_to
 
+    def index_of(self, pool: str) -> str:
+        """The index that a bespoke pool is mapped to; for any other pool, itself."""
+        return self.inputs.pools[pool].mapped_to or pool
+
     def surface(self, pool: str) -> BaseCorrelation:
         """An index's base correlations, as given or implied, before any shift."""
         if pool not in self._surfaces:
@@ -119,14 +138,13 @@ class Day:
             when: {"strikes": sorted(points), "correlations": [points[each] for each in sorted(points)]}
             for when, points in quotes.correlations.items()
         }
-        curves = curves or implied_curves(model, {f"{pool} {name}": each for name, each in quotes.tranches.items()})
-        if not curves:
-            message = "no quote implies a base correlation. Quote an equity tranche, and check its unit and coupon."
-            raise LossgridError(message, f"pools.{pool}")
+        with inside(f"pools.{pool}"):
+            curves = curves or implied_curves(model, {f"{pool} {name}": each for name, each in quotes.tranches.items()})
         copula = model.structure.copula if isinstance(model.structure, OneFactor | BaseCorrelation) else None
         return BaseCorrelation(curves=curves, interpolation=self.terms.interpolation, copula=copula)
 
     def index_skew(self, pool: str) -> IndexSkew:
+        """An index's base correlations at any strike and maturity, with the book's shifts."""
         if pool not in self._skews:
             self._skews[pool] = self.shifted_skew(pool, self.surface(pool), self.pools[pool])
         return self._skews[pool]
@@ -138,7 +156,7 @@ class Day:
     def skew(self, pool: str, index: IndexSkew | None = None, on: Pool | None = None, rule: Rule | None = None) -> Skew:
         """A pool's base correlations. The arguments stand in for its index's, for the pool itself, and for its rule."""
         settings = self.inputs.pools[pool]
-        index = index or self.index_skew(settings.mapped_to or pool)
+        index = index or self.index_skew(self.index_of(pool))
         if settings.mapped_to is None:
             return index
         mapped = MappedSkew(index, on or self.pools[pool], rule or settings.mapping or "loss_proportion")
@@ -146,17 +164,16 @@ class Day:
 
     def priced_on(self, pool: str, skew: Skew, model: Model | None = None) -> Model:
         """The pool's model, or another of it, with tranches priced on these correlations."""
-        surface = self.surface(self.surface_of(pool) or pool)
-        return (model or self.pools[pool].model).replace(structure=surface.holding(skew))
+        return (model or self.pools[pool].model).replace(structure=self.surface(self.index_of(pool)).holding(skew))
 
     def model_for(self, pool: str, on_surface: bool) -> Model:
         return self.priced_on(pool, self.skew(pool)) if on_surface else self.pools[pool].model
 
-    def parts(self, trades: Sequence[Trade], chosen: Sequence[bool] | None = None) -> Iterator[Part]:
+    def parts(self, chosen: Callable[[Trade], bool] = lambda trade: True) -> Iterator[Part]:
         """The trades, or the chosen ones, grouped so that they share their passes."""
-        groups: dict[tuple[str, bool], list[int]] = {}
+        trades, groups = self.inputs.trades, dict[tuple[str, bool], list[int]]()
         for row, trade in enumerate(trades):
-            if chosen is None or chosen[row]:
+            if chosen(trade):
                 on_surface = isinstance(trade.product, Tranche) and self.surface_of(trade.pool) is not None
                 groups.setdefault((trade.pool, on_surface), []).append(row)
         for (pool, on_surface), rows in groups.items():
@@ -175,9 +192,7 @@ class Day:
         }
         if len(given := [source for source, value in sources.items() if value]) > 1:
             raise LossgridError(f"it has both {' and '.join(given)}. Give its base correlations in one way.")
-        indices = [
-            each for each in self.pools if self.surface_of(each) == each and not self.inputs.pools[each].mapped_to
-        ]
+        indices = [each for each in self.pools if self.surface_of(each) == each == self.index_of(each)]
         if settings.mapped_to is not None and settings.mapped_to not in indices:
             choices = f"Choose from: {', '.join(indices)}." if indices else "Quote an index's tranches."
             raise LossgridError(f"{settings.mapped_to!r} has no base correlations of its own. {choices}", "mapped_to")
@@ -185,18 +200,15 @@ class Day:
             raise LossgridError("the pool has no base correlations to shift. Change [model].", "correlation_shift")
 
 
-def _selected(portfolio: Portfolio, members: Mapping[str, float] | None, index: IndexQuotes | None) -> Portfolio:
+def _selected(model: Model, members: Mapping[str, float] | None, index: IndexQuotes | None) -> Portfolio:
     """Some of the desk's names, or all. A notional of NaN stands for the name's own."""
     if members is None and index is None:
-        return portfolio
+        return model.portfolio
     own = {
         label: float(notional)
-        for names in (portfolio.holdings.names, portfolio.settled_names)
+        for names in (model.names, model.portfolio.settled_names)
         for label, notional in zip(names.labels, names.notionals, strict=True)
     }
-    notionals = (
-        own
-        if members is None
-        else {name: own.get(name, 1.0) if np.isnan(each) else each for name, each in members.items()}
-    )
-    return portfolio.select(notionals, index)
+    listed = own if members is None else members
+    # `select` refuses a name that the portfolio lacks.
+    return model.portfolio.select({name: own.get(name, 0) if np.isnan(n) else n for name, n in listed.items()}, index)

@@ -1,7 +1,8 @@
 """A book's tables, read and checked: its trades, its pools' members and each day's quotes."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -22,7 +23,7 @@ from lossgrid import (
     warn,
 )
 from lossgrid_plugins.analyses.trades.book.terms import BookPool, BookTerms
-from lossgrid_plugins.products import Index, Tranche
+from lossgrid_plugins.products import TYPES, Index, Tranche
 
 #: The pool of a book that names none: the whole portfolio.
 WHOLE = "portfolio"
@@ -43,10 +44,16 @@ class _Cells(Terms):
 
     @classmethod
     def taken_from(cls, row: dict[str, Any], columns: Sequence[Column], place: str) -> "_Cells":
-        try:
+        with _in_row(place):
             return cls(**{column.key: row.pop(column.key, None) for column in columns})
-        except LossgridError as error:
-            raise LossgridError(f"{place}: {error}") from None
+
+
+@contextmanager
+def _in_row(place: str) -> Iterator[None]:
+    try:
+        yield
+    except LossgridError as error:
+        raise LossgridError(f"{place}: {error}") from None
 
 
 _KINDS: dict[str, Any] = {"name": "text", "pool": "text", "book": "text", "date": "date", "trade_date": "date"}
@@ -54,6 +61,8 @@ _TRADE_COLUMNS, _QUOTE_COLUMNS = (
     [Column(key, _KINDS.get(key, "number"), blank_ok=True) for key in keys]
     for keys in (("name", "pool", "book", "trade_date", "traded_upfront"), ("name", "pool", "date", "correlation"))
 )
+# What a trade's row means in any case. Any other column of `sum_by` is only a label.
+_TRADE_KEYS = {"type", *(column.key for column in _TRADE_COLUMNS)}.union(*map(attrs.fields_dict, TYPES.values()))
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -86,9 +95,8 @@ class PoolQuotes:
             assert each.quote is not None
             kind = "upfront" if each.quote.kind == "price" else each.quote.kind
             forms.add((kind, None if kind == "spread" else each.coupon))
-            values[market.maturity(each.maturity)] = (
-                each.quote.mid if each.quote.price is None else 1 - each.quote.mid / 100
-            )
+            level = each.quote.mid if each.quote.price is None else 1 - each.quote.price / 100
+            values[market.maturity(each.maturity)] = level
         if len(forms) > 1:
             raise LossgridError("its index quotes differ in kind or in coupon. Give all maturities in the same way.")
         ((kind, coupon),) = forms
@@ -96,6 +104,7 @@ class PoolQuotes:
         return IndexQuotes(**quotes, coupon=coupon, recovery=recovery)
 
     def add(self, product: Product, correlation: float | None, market: Market) -> None:
+        """Take one row: a quoted index or tranche, or the base correlation at a tranche's detachment."""
         maturity, strikes = str(market.maturity(product.maturity)), product.strike_range()
         name = f"{product.report_label() or 'index'} {maturity}"
         if correlation is not None:
@@ -126,19 +135,18 @@ class Inputs:
         with inside("members"):
             listed = {} if terms.members is None else _members(terms.members)
         pools = dict.fromkeys(listed, BookPool()) | dict(terms.pools or {}) or {WHOLE: BookPool()}
-        _warn_of_spellings("pools", pools)
+        for first, second in _spelt_alike(pools):
+            message = f"the pools {first!r} and {second!r} differ only in case or spaces."
+            raise LossgridError(f"{message} Spell them alike if they are one, or else rename one.")
         members = {name: _members_of(name, pool, listed) for name, pool in pools.items()}
-        previous = terms.previous
         with inside("trades"):
             trades = _trades(terms, list(pools), market, earliest)
         with inside("quotes"):
             quotes = _quotes(terms.quotes, list(pools), market)
-        with inside("previous.quotes"):
-            earlier = (
-                _quotes(previous.quotes or terms.quotes, list(pools), previous.market, previous.quotes is None)
-                if previous
-                else {}
-            )
+        earlier = {}
+        if previous := terms.previous:
+            with inside("previous.quotes"):
+                earlier = _quotes(previous.quotes or terms.quotes, list(pools), previous.market, not previous.quotes)
         return cls(trades=trades, pools=pools, members=members, quotes=quotes, previous_quotes=earlier)
 
 
@@ -179,16 +187,7 @@ def _pool(cell: str | None, pools: Sequence[str], place: str) -> str:
 
 def _trades(terms: BookTerms, pools: Sequence[str], market: Market, earliest: Market) -> list[Trade]:
     """A tenor counts from the trade date, or else from the earliest day on which the book is valued."""
-    standard = {
-        "type",
-        "side",
-        "maturity",
-        "coupon",
-        "attachment",
-        "detachment",
-        *(each.key for each in _TRADE_COLUMNS),
-    }
-    extra = [Column(key, "text", required=True, blank_ok=True) for key in terms.sum_by if key not in standard]
+    extra = [Column(key, "text", required=True, blank_ok=True) for key in terms.sum_by if key not in _TRADE_KEYS]
     rows, table = terms.trades.rows([*_TRADE_COLUMNS, *extra], quoted=False)
     summed = dict.fromkeys(["book"] * any("book" in row for row in rows) + ["pool", *terms.sum_by])
     trades: dict[str, Trade] = {}
@@ -197,37 +196,41 @@ def _trades(terms: BookTerms, pools: Sequence[str], market: Market, earliest: Ma
         cells = _Cells.taken_from(row, _TRADE_COLUMNS, place)
         product = terms.trades.product(row, place, {"trade_date": cells.trade_date})
         name, pool = cells.name or f"row {table.row_numbers[index]}", _pool(cells.pool, pools, place)
-        try:
+        with _in_row(place):
             if name in trades:
                 raise LossgridError("the name is repeated. Give each trade its own.")
+            for key in labels.keys() & attrs.fields_dict(type(product)):
+                raise LossgridError(f"`sum_by` would take {key} from this product. Sum by a copy of that column.")
             product = _dated(product, cells.trade_date, market, earliest)
-        except LossgridError as error:
-            raise LossgridError(f"{place}: {error}") from None
         labels |= {"pool": pool, "type": str(row["type"]).lower()}
+        known = (
+            attrs.asdict(product, recurse=False) | attrs.asdict(cells, filter=lambda _, cell: cell is not None) | labels
+        )
         trades[name] = Trade(
             name=name,
             pool=pool,
             product=product,
-            labels={
-                key: _label(labels.get(key, getattr(cells, key, None) or getattr(product, key, None))) for key in summed
-            },
+            labels={key: _label(known.get(key)) for key in summed},
             trade_date=cells.trade_date,
             traded_upfront=cells.traded_upfront,
         )
-    for key in summed.keys() - {"pool"}:
-        _warn_of_spellings(f"cells of {key}", (trade.labels[key] for trade in trades.values()))
+    for key in summed:
+        for first, second in _spelt_alike(trade.labels[key] for trade in trades.values()):
+            warn(f"The cells of {key} {first!r} and {second!r} count as different. If they are one, spell them alike.")
     return list(trades.values())
 
 
-def _warn_of_spellings(what: str, labels: Iterable[str]) -> None:
+def _spelt_alike(labels: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Pairs that differ only in case or spaces."""
     first: dict[str, str] = {}
     for label in dict.fromkeys(labels):
         if (other := first.setdefault("".join(label.split()).casefold(), label)) != label:
-            warn(f"The {what} {other!r} and {label!r} count as different. If they are one, spell them alike.")
+            yield other, label
 
 
 def _label(value: Any) -> str:
-    return report.formatted(value, "level" if isinstance(value, float) else "text") or "(blank)"
+    is_fraction = isinstance(value, float) and abs(value) <= 1
+    return report.formatted(value, "level" if is_fraction else "text") or "(blank)"
 
 
 def _dated(product: Product, trade_date: datetime.date | None, market: Market, earliest: Market) -> Product:
@@ -268,9 +271,7 @@ def _add_quote(quotes: PoolQuotes, row: dict[str, Any], cells: _Cells, market: M
         return
     if product.strike_range() == (0, 1) and product.quote is not None:
         product = Index(maturity=product.maturity, coupon=product.coupon, quote=product.quote)
-    try:
+    with _in_row(place):
         if product.quote is not None and product.quote.spread is None and "coupon" not in row:
             raise LossgridError(f"the {product.quote.kind} needs its `coupon`. Add it.")
         quotes.add(product, cells.correlation, market)
-    except LossgridError as error:
-        raise LossgridError(f"{place}: {error}") from None

@@ -2,7 +2,7 @@
 
 import datetime
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -12,7 +12,7 @@ from lossgrid import Array, IndexPricer, Model, Risk
 from lossgrid_plugins.analyses.trades.book.day import Day, Part
 from lossgrid_plugins.analyses.trades.book.sums import Ledger, in_currency
 from lossgrid_plugins.analyses.trades.book.terms import Measure
-from lossgrid_plugins.correlation.skew import Pool
+from lossgrid_plugins.correlation.skew import IndexSkew, Pool
 from lossgrid_plugins.products import Index
 
 # The figures of each of the book's measures that have one number for a trade, and their names in `Risk`.
@@ -33,10 +33,7 @@ class BookRisk:
 
     def figures(self, by_trade: Ledger) -> dict[str, Any]:
         """Fill in each trade's figures, and give the hedges and the risk by name."""
-        terms = self.day.terms
-        by_name = Ledger(
-            list(dict.fromkeys(label for pool in self.day.pools.values() for label in pool.model.names.labels))
-        )
+        terms, by_name = self.day.terms, Ledger(self.day.name_labels)
         for part in self.parts:
             _add_values(part, by_trade)
         if terms.wants("cs01"):
@@ -71,7 +68,7 @@ class BookRisk:
         """All spreads move, tranche quotes stay, and so the surface and the mapping follow."""
         if not part.on_surface:
             return by_trade.columns["cs01"][:, part.rows]
-        day, index = self.day, self.day.surface_of(part.pool) or part.pool
+        day, index = self.day, self.day.index_of(part.pool)
 
         def moved(amount: float) -> Model:
             own = self._widened(part.pool, amount)
@@ -80,12 +77,12 @@ class BookRisk:
         return in_currency(part.risk.slope(moved, _REFITTED_STEP), part.positions) * _BASIS_POINT
 
     @functools.cached_property
-    def _widened(self) -> Any:
+    def _widened(self) -> Callable[[str, float], Pool]:
         return functools.cache(lambda pool, amount: Pool(Risk({}, self.day.pools[pool].model).widened(amount)))
 
     @functools.cached_property
-    def _implied_again(self) -> Any:
-        def skew(index: str, amount: float) -> Any:
+    def _implied_again(self) -> Callable[[str, float], IndexSkew]:
+        def skew(index: str, amount: float) -> IndexSkew:
             pool = self._widened(index, amount)
             return self.day.shifted_skew(index, self.day.implied_on(index, pool.model), pool)
 
@@ -111,21 +108,18 @@ class BookRisk:
                 if cs01 in sums:
                     figures[figure] = notional = -sums[cs01] / slope
                     figures[f"{figure}_error"] = (sums[f"{cs01}_error"] + abs(notional) * error) / abs(slope)
-            by_name.add_by_label(
-                "cs01_hedged", model.names.labels, cs01s * [[figures["notional"]], [abs(figures["notional"])]]
-            )
+            bought = figures["notional"]
+            by_name.add_by_label("cs01_hedged", model.names.labels, cs01s * [[bought], [abs(bought)]])
         return hedges
 
     def _hedge_of(self, pool: str, maturity: Any) -> tuple[str, datetime.date]:
         """The pool's index, at the quoted maturity that is nearest to the trade's."""
-        index = self.day.inputs.pools[pool].mapped_to or pool
+        index = self.day.index_of(pool)
         model = self.day.pools[index].model
         quotes = model.portfolio.index
-        quoted: Any = (
-            [maturity]
-            if quotes is None
-            else [model.market.maturity(when) for when in quotes.spreads or quotes.upfronts or ()]
-        )
+        if quotes is None:
+            return index, maturity
+        quoted: Any = map(model.market.maturity, quotes.spreads or quotes.upfronts or ())
         return index, min(sorted(quoted, reverse=True), key=lambda each: abs(each - maturity))
 
 

@@ -1,6 +1,6 @@
 """Amounts in currency with their errors, and their sums."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -46,7 +46,5 @@ class Ledger:
         for row, trade in enumerate(trades):
             for column, label in trade.labels.items():
                 groups.setdefault(column, {}).setdefault(label, []).append(row)
-        by: Mapping[str, Any] = {
-            column: {label: self.sum(rows) for label, rows in own.items()} for column, own in groups.items()
-        }
+        by = {column: {label: self.sum(rows) for label, rows in own.items()} for column, own in groups.items()}
         return {"total": self.sum(), "by": by, "trades": self.by_row()}

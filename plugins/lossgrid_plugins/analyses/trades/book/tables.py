@@ -62,17 +62,12 @@ def tables(figures: Mapping[str, Any]) -> list[report.Table]:
     if "by_name" in figures:
         found.append(_by_name(figures["by_name"]))
     for pool, surface in figures.get("surfaces", {}).items():
-        found += [
-            table.under(f"surfaces.{pool}", pool)
-            for table in _surface(surface, figures.get("correlation", {}).get(pool))
-        ]
+        own = _surface(surface, figures.get("correlation", {}).get(pool))
+        found += [table.under(f"surfaces.{pool}", pool) for table in own]
     if "mappings" in figures:
         found.append(_mappings(figures["mappings"]))
-    return [
-        *found,
-        _prices(figures["prices"]),
-        _amounts("trades", "value and risk by trade", "trade", figures["trades"], headings),
-    ]
+    by_trade = _amounts("trades", "value and risk by trade", "trade", figures["trades"], headings)
+    return [*found, _prices(figures["prices"]), by_trade]
 
 
 def _amounts(
@@ -82,13 +77,10 @@ def _amounts(
     columns, errors, bounds = [report.Series(key, list(rows), "text", key[:1].upper() + key[1:])], [], []
     for figure in (each for each in next(iter(rows.values())) if not each.endswith("_error")):
         heading = headings.get(figure, figure.replace("_", " ").capitalize())
-        columns.append(
-            report.Series(figure, report.field(rows.values(), figure), "amount", heading, heading is not None)
-        )
-        errors.append(
-            report.Series(f"{figure}_error", report.field(rows.values(), f"{figure}_error"), "error", shown=False)
-        )
-        bounds += [f"{heading} {error_note(errors[-1].values)}"] if heading and np.any(errors[-1].values) else []
+        values, missed = (report.field(rows.values(), each) for each in (figure, f"{figure}_error"))
+        columns.append(report.Series(figure, values, "amount", heading, heading is not None))
+        errors.append(report.Series(f"{figure}_error", missed, "error", shown=False))
+        bounds += [f"{heading} {error_note(missed)}"] if heading and np.any(missed) else []
     notes = [*notes, f"Largest errors: {'; '.join(bounds)}."] if bounds else notes
     return report.Table(name=name, title=title, columns=columns + errors, notes=notes)
 
@@ -120,18 +112,14 @@ def _pnl(pnl: Mapping[str, Any]) -> list[report.Table]:
     found[0] = attrs.evolve(found[0], draw=report.bars(causes, {"P&L": [total[each] for each in CAUSES]}, "P&L"))
     if names := pnl["by_name"]:
         table = _amounts("pnl.by_name", f"{title} from each name's spreads", "name", names, {})
-        found.append(
-            attrs.evolve(
-                table, pick=report.largest(report.field(names.values(), "spreads"), _MOST_NAMES), picked="the largest"
-            )
-        )
+        found.append(_showing_largest(table, names, "spreads"))
     table = _amounts("pnl.trades", f"{title} by trade", "trade", pnl["trades"], _PNL_HEADINGS)
-    return [
-        *found,
-        attrs.evolve(
-            table, pick=report.largest(report.field(pnl["trades"].values(), "pnl"), _MOST_NAMES), picked="the largest"
-        ),
-    ]
+    return [*found, _showing_largest(table, pnl["trades"], "pnl")]
+
+
+def _showing_largest(table: report.Table, rows: Rows, figure: str) -> report.Table:
+    top = report.largest(report.field(rows.values(), figure), _MOST_NAMES)
+    return attrs.evolve(table, pick=top, picked="the largest")
 
 
 def _hedges(hedges: Mapping[str, Rows]) -> report.Table:
@@ -171,9 +159,8 @@ def _surface(surface: Mapping[str, Any], risk: Rows | None) -> list[report.Table
         strikes = sorted({strike for curve in risk.values() for strike in curve["strikes"]})
         rows: dict[str, dict[str, Any]] = {report.formatted(strike, "level"): {} for strike in strikes}
         for when, curve in risk.items():
-            points = dict(
-                zip(curve["strikes"], zip(curve["correlation"], curve["correlation_error"], strict=True), strict=True)
-            )
+            changes = zip(curve["correlation"], curve["correlation_error"], strict=True)
+            points = dict(zip(curve["strikes"], changes, strict=True))
             for strike, row in zip(strikes, rows.values(), strict=True):
                 row[when], row[f"{when}_error"] = points.get(strike, (0.0, 0.0))
         found.append(_amounts("risk", "change in value with one point of base correlation", "strike", rows, {}))
@@ -183,14 +170,9 @@ def _surface(surface: Mapping[str, Any], risk: Rows | None) -> list[report.Table
             report.Series("quote", list(errors), "text", "Quote"),
             report.Series("error", list(errors.values()), "bp", "Upfront error"),
         ]
+        picked = "those that the surface misses"
         found.append(
-            report.Table(
-                name="quotes",
-                title="model less market",
-                columns=columns,
-                pick=missed,
-                picked="those that the surface misses",
-            )
+            report.Table(name="quotes", title="model less market", columns=columns, pick=missed, picked=picked)
         )
     return found + arbitrage_tables(surface["arbitrage"])
 
@@ -236,18 +218,8 @@ def _prices(prices: Rows) -> report.Table:
     for key in others:
         values = [price.get(key) for price in prices.values()]
         if all(isinstance(value, float | int | str | None) for value in values):
-            columns.append(
-                report.Series(
-                    key,
-                    values,
-                    "text" if any(isinstance(each, str | bool) for each in values) else "number",
-                    shown=False,
-                )
-            )
+            is_text = any(isinstance(each, str | bool) for each in values)
+            columns.append(report.Series(key, values, "text" if is_text else "number", shown=False))
     notes = [f"{name} is worth nothing: {price['ended']}." for name, price in prices.items() if "ended" in price]
-    return report.Table(
-        name="prices",
-        title="trades, with upfronts for the protection buyer",
-        columns=columns,
-        notes=notes[:_MOST_NAMES],
-    )
+    title = "trades, with upfronts for the protection buyer"
+    return report.Table(name="prices", title=title, columns=columns, notes=notes[:_MOST_NAMES])
