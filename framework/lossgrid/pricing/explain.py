@@ -42,8 +42,11 @@ class Explainer:
         self._products = {name: each.with_dates(before.market) for name, each in products.items()}
         self._prices = functools.cache(self._priced)
         self._survivors = _survivors(before, after)
-        #: Which of the later day's settled rows were alive on the earlier.
+        # For each of the later day's settled rows: whether it was alive on the earlier day, and how many days after
+        # that it defaulted. One with no date is taken to default on the later day.
         self._is_new = np.isin(after.portfolio.settled_names.labels, before.names.labels)
+        dates = after.portfolio.default_dates
+        self._default_days = np.array([self._days if day is None else (day - self._since).days for day in dates], int)
         with quietly():
             self._known = {"before": before, **self._models()}
 
@@ -51,7 +54,7 @@ class Explainer:
         """Each cause's P&L, with the whole "change" in value and the "cash" that they add up to."""
         steps = list(self._known)
         found = {cause: self._change(earlier, cause) for earlier, cause in itertools.pairwise(steps)}
-        cash = {"carry": self._coupons(), "defaults": self._settlements()}
+        cash = {"carry": self._coupons(), "defaults": self._settlements() + self._coupons_saved()}
         for cause, paid in cash.items():
             found[cause] = Sensitivity(found[cause].values + paid, found[cause].errors)
         remainder = exact(np.zeros(len(self._products)))
@@ -121,13 +124,15 @@ class Explainer:
             elif before.accrued is None:
                 cash.append(_settled_at_last_value(name, before) if after.ended else 0.0)
             else:
-                earned = product.coupon * self._days_accruing(product) / ACCRUAL_DAYS_A_YEAR
+                earned = self._earned(product, self._days)
                 cash.append(((after.accrued or 0.0) - before.accrued - earned) * before.outstanding)
         return np.array(cash)
 
-    def _days_accruing(self, product: Contract) -> int:
+    def _earned(self, product: Contract, days: int) -> float:
+        """The coupon that accrues in so many days after the earlier one."""
         schedule = product.schedule(self._before.market)
-        return max(min(self._days, round(DAYS_A_YEAR * schedule.times[-1])) - round(DAYS_A_YEAR * schedule.start), 0)
+        start, end = round(DAYS_A_YEAR * schedule.start), round(DAYS_A_YEAR * schedule.times[-1])
+        return product.coupon * max(min(days, end) - start, 0) / ACCRUAL_DAYS_A_YEAR
 
     def _settlements(self) -> Array:
         """The protection paid for new defaults and revised recoveries, less the coupon accrued on the write-down."""
@@ -149,16 +154,35 @@ class Explainer:
         return cash
 
     def _settled_by(self, years: float) -> Model:
-        """The later model, in which defaults after this time from the earlier day lose nothing.
-
-        A new default with no date is taken to be on the later day.
-        """
+        """The later model, in which defaults after this time from the earlier day lose nothing."""
         model, pool = self._known["defaults"], self._after.portfolio
-        days = np.array([self._days if day is None else (day - self._since).days for day in pool.default_dates])
-        if not (late := self._is_new & (days > round(DAYS_A_YEAR * years))).any():
+        if not (late := self._is_new & (self._default_days > round(DAYS_A_YEAR * years))).any():
             return model
         settled = attrs.evolve(pool.settled_names, lgds=np.where(late, 0.0, pool.settled_names.lgds))
         return model.replace(portfolio=with_holdings(model.portfolio, settled=settled))
+
+    def _coupons_saved(self) -> Array:
+        """The other cash takes every write-down to pay its coupon to the later day. It stops at the `default_date`."""
+        last = self._prices("before")
+        paying = {name: each for name, each in self._products.items() if each.coupon and last[name].accrued is not None}
+        saved = dict.fromkeys(self._products, 0.0)
+        for day in np.unique(self._default_days[self._is_new & (self._default_days < self._days)]).tolist():
+            prices = Repricer(paying, self._with_defaults_until(day)).prices
+            for name, each in paying.items():
+                if written_down := last[name].outstanding - prices[name].outstanding:
+                    saved[name] += written_down * (self._earned(each, self._days) - self._earned(each, day))
+            last = prices
+        return np.array(list(saved.values()))
+
+    def _with_defaults_until(self, day: int) -> Model:
+        """The earlier model, with the defaults of so many days settled."""
+        before, later = self._before, self._after.portfolio
+        gone = np.flatnonzero(~self._is_new | (self._default_days <= day))
+        live = np.flatnonzero(~np.isin(before.names.labels, later.settled_names.labels[gone]))
+        settled = {"settled": later.settled_names.take(gone), "default_dates": later.default_dates[gone]}
+        quotes = before.portfolio.holdings.quotes.take(live)
+        portfolio = with_holdings(before.portfolio, names=before.names.take(live), quotes=quotes, **settled)
+        return before.replace(portfolio=portfolio, fixed_curves=before.curves.take(live))
 
     def _spreads_by_name(self) -> Sensitivity:
         """Each row's move times its slope halfway there, which leaves a remainder of third order."""

@@ -47,12 +47,24 @@ def test_a_forward_trade_is_paid_for_defaults_after_its_start_only(day, paid):
 
 
 @pytest.mark.parametrize(
+    ("maturity", "day", "days_alive", "days_defaulted"),
+    [("5Y", "2025-06-05", 92, 78), ("5Y", "2025-06-25", 92, 98), ("2025-06-20", "2025-06-05", 93, 78)],
+)
+def test_a_name_pays_its_coupon_until_its_default_date(maturity, day, days_alive, days_defaulted):
+    """Days count from the coupon of 20 March, and include the day of the default."""
+    coupons = 0.05 * (0.9 * days_alive + 0.1 * days_defaulted) / 360
+    index = Index(maturity=maturity, coupon=0.05)
+    assert cash(index, model(EARLIER), defaulted_on(day)) == pytest.approx(0.06 - coupons)
+
+
+@pytest.mark.parametrize(
     ("terms", "day", "bought", "paid"),
     [
         ({"type": "index"}, "2025-06-05", 0.9, 0),
         ({"type": "index"}, "2025-06-10", 0.9, 0),
         # What is written down on 30 June pays 11 days' coupon.
         ({"type": "index"}, "2025-06-30", 1, 0.06 - 0.1 * 0.01 * 11 / 360),
+        ({"type": "index"}, "2025-06-15", 1, 0.06 + 0.1 * 0.01 * 4 / 360),
         ({"attachment": 0, "detachment": 0.1}, "2025-06-05", 0.4, 0),
         ({"attachment": 0, "detachment": 0.05}, "2025-06-30", 1, 1 - 0.01 * 11 / 360),
         ({"type": "index", "maturity": "2025-06-20"}, "2025-06-30", 1, -0.01 / 360),

@@ -32,8 +32,11 @@ def explained(before: Day, after: Day, parts: Sequence[Part]) -> dict[str, Any]:
     by_trade, by_name = Ledger([trade.name for trade in trades]), Ledger(before.name_labels)
     for figure in ("pnl", *CAUSES, "previous_value", "value", "cash"):
         by_trade.add(figure, [], np.zeros((2, 0)))
+    # A new trade is set against a traded price, so the time grid's error does not cancel.
+    whole_errors = np.zeros(len(trades))
     for part in parts:
         by_trade.add("value", part.rows, part.cash_values)
+        whole_errors[part.rows] = [price.errors()["clean_value"] for price in part.risk.prices.values()]
     for part in before.parts(lambda trade: (trade.trade_date or since) <= since):
         causes = part.risk.explain(after.model_for(part.pool, part.on_surface))
         amounts = {cause: in_currency(each, part.notionals) for cause, each in causes.items()}
@@ -45,7 +48,7 @@ def explained(before: Day, after: Day, parts: Sequence[Part]) -> dict[str, Any]:
     for date in sorted({trade.trade_date for trade in trades if trade.trade_date and trade.trade_date > since}):
         for rows, received in _cash_of_new_trades(before, after, date):
             by_trade.add("cash", rows, received)
-            by_trade.add("new_trades", rows, value[:, rows] + received)
+            by_trade.add("new_trades", rows, np.array([value[0, rows], whole_errors[rows]]) + received)
     by_trade.add("pnl", range(len(trades)), value + cash + previous * [[-1], [1]])
     # Whatever the causes leave, down to round-off, is the remainder.
     others = sum(by_trade.columns[cause][0] for cause in CAUSES if cause != "remainder")
