@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import attrs
 import numpy as np
@@ -99,7 +99,7 @@ class IndexSkew:
 
     def _interpolator(self, maturity: When) -> Callable[[Array], Array]:
         strikes, correlations = self.curve(maturity)
-        linear = functools.partial(np.interp, xp=strikes, fp=correlations)
+        linear: Callable[..., Any] = functools.partial(np.interp, xp=strikes, fp=correlations)
         if self.interpolation == "linear":
             return linear
         table, left = self.pool.losses(maturity), self.pool.left(strikes)

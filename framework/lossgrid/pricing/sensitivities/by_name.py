@@ -69,7 +69,7 @@ class ByName:
         repricer = self.repricer
         values, noise, _ = self._short_cuts(None)
         values, errors = values[:, :, 0], np.zeros(values.shape[:2])
-        if (served := ~np.isnan(values).all(axis=1)).any():
+        if (served := np.count_nonzero(~np.isnan(values), axis=1) > 0).any():
             base = self._on_pass_grid.only(served).base
             errors[served] = (np.maximum(noise[served], LEVERAGE * base.noise) + 2 * base.bias)[:, None]
         on_grid = functools.cache(self._is_priced_on_grid)

@@ -61,8 +61,9 @@ _TRADE_COLUMNS, _QUOTE_COLUMNS = (
     [Column(key, _KINDS.get(key, "number"), blank_ok=True) for key in keys]
     for keys in (("name", "pool", "book", "trade_date", "traded_upfront"), ("name", "pool", "date", "correlation"))
 )
-# What a trade's row means in any case. Any other column of `sum_by` is only a label.
-_TRADE_KEYS = {"type", *(column.key for column in _TRADE_COLUMNS)}.union(*map(attrs.fields_dict, TYPES.values()))
+# The keys that a trade's row is read for in any case. Any other column of `sum_by` is only a label.
+_PRODUCTS: Iterable[Any] = TYPES.values()
+_TRADE_KEYS = {"type", *(column.key for column in _TRADE_COLUMNS)}.union(*map(attrs.fields_dict, _PRODUCTS))
 
 
 @attrs.frozen(kw_only=True, eq=False)
