@@ -1,15 +1,15 @@
 """The built-in plugins. The names in ``__all__`` are public API."""
 
 from lossgrid_plugins.analyses.losses import (
+    BaselIrb,
     Contributions,
     DefaultCount,
     JointDefaultProbability,
     JointDistribution,
     LossDistribution,
+    Migration,
+    WhatIf,
 )
-from lossgrid_plugins.analyses.losses.basel_irb import BaselIrb
-from lossgrid_plugins.analyses.losses.migration import Migration
-from lossgrid_plugins.analyses.losses.what_if import WhatIf
 from lossgrid_plugins.analyses.market_data import RecoveryFit
 from lossgrid_plugins.analyses.market_data.price_bounds import PriceBounds
 from lossgrid_plugins.analyses.trades import ImpliedCorrelation, Sensitivities

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeGuard
 
 import attrs
 import numpy as np
@@ -54,20 +54,26 @@ class Analysis(Terms):
         The error of a figure KEY is the figure KEY_error, if there is one.
         """
         total = figures["total"] if isinstance(figures.get("total"), Mapping) else {}
-        levels = figures["levels"] if isinstance(figures.get("levels"), list | tuple | np.ndarray) else ()
+        levels = figures["levels"] if _is_list(figures.get("levels")) else ()
         every, found = {**figures, **total}, []
         for key, value in every.items():
             if key in ("level", "levels") or key.endswith("error"):
                 continue
             unit, error = self.figure_units.get(key, "number"), every.get(f"{key}_error")
-            if isinstance(value, float | int):
-                found.append(Figure(key, value, unit, error=_number(error)))
-            elif isinstance(value, list | tuple) and len(value) == len(levels):
-                errors = error if isinstance(error, list | tuple) and len(error) == len(value) else [error] * len(value)
+            if _number(value) is not None:
+                found.append(Figure(key, _number(value), unit, error=_number(error)))
+            elif _is_list(value) and len(value) == len(levels):
+                errors = error if _is_list(error) and len(error) == len(value) else [error] * len(value)
                 for level, each, its_error in zip(levels, value, errors, strict=True):
-                    found.append(Figure(f"{key} {cell(level, 'level')}", each, unit, error=_number(its_error)))
+                    found.append(Figure(f"{key} {cell(level, 'level')}", _number(each), unit, error=_number(its_error)))
         return found
 
 
+def _is_list(value: Any) -> TypeGuard[Sequence[Any]]:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
+
+
 def _number(value: Any) -> float | None:
+    if isinstance(value, np.number):
+        return float(value)
     return value if isinstance(value, float | int) else None

@@ -66,7 +66,7 @@ class Adjustment(Terms):
                 raise LossgridError(f"{shown(wanted)} does not go here. Write it like {like}.", f"only.{key}")
 
     def apply(self, columns: Columns, scale: RatingScale, settled: Array) -> None:
-        """`settled` marks the rows that had defaulted before any adjustment."""
+        """Change the columns in place. `settled` marks the rows that had defaulted before any adjustment."""
         rows = self._rows(columns)
 
         def moved(key: str) -> Array:
@@ -86,8 +86,9 @@ class Adjustment(Terms):
         rows, tags = np.ones(columns.size, bool), columns.tables.get("tags", {})
         for key, wanted in self.only.items():
             if not isinstance(wanted, Mapping):
+                column = columns.ratings if key == "rating" else columns.values.get(key)
                 with inside(f"only.{key}"):
-                    rows &= _matching(columns.ratings if key == "rating" else columns.values.get(key), wanted)
+                    rows &= _matching(columns.labels if key == "name" else column, wanted)
                 continue
             for tag, labels in wanted.items():
                 with inside(f"only.tags.{tag}"):

@@ -36,13 +36,32 @@ class Columns:
         """Which rows give the key."""
         found = np.zeros(self.size, bool)
         for column in [self.values[key]] if key in self.values else self.tables.get(key, {}).values():
-            found |= filled(column)
+            found |= _filled(column)
         return found
 
     def numbers(self, key: str, blank: float = np.nan) -> Array:
+        """A new array of the key's numbers, with `blank` where a row gives none."""
         if key not in self.values:
             return np.full(self.size, blank, float)
         return np.where(np.isnan(self.values[key]), blank, self.values[key])
+
+    @property
+    def labels(self) -> Array:
+        """Each row's `name`, or "#1", "#2" and so on by its place."""
+        labels = self.values["name"].copy() if "name" in self.values else np.full(self.size, None)
+        blank = np.flatnonzero(~self.has("name"))
+        labels[blank] = [f"#{row}" for row in (blank + 1).tolist()]
+        return labels
+
+    @property
+    def loadings(self) -> Array:
+        """Each row's own loading, whichever key gave it."""
+        return np.where(self.has("loading"), self.numbers("loading"), np.sqrt(self.numbers("correlation")))
+
+    @property
+    def settled(self) -> Array:
+        """Which rows have defaulted."""
+        return self.numbers("defaulted", 0) > 0
 
     def indexed(self, key: str) -> tuple[Array, tuple[Any, ...]]:
         """Each row's index into the key's distinct values, or -1 for a blank; and those values."""
@@ -63,12 +82,12 @@ class Columns:
     def fill(self, defaults: Mapping[str, Any]) -> list[str]:
         """Give each row the defaults for the keys that it lacks. Returns those that no row needed."""
         unused = []
-        # The deviation comes last, since it is no default for a name with a loss law of its own.
+        # `lgd_std` comes last, since it is no default for a name that has a loss law by then.
         for key, value in sorted(defaults.items(), key=lambda item: item[0] == "lgd_std"):
             if key == "tags":
                 for tag, label in value.items():
                     own = self.tables.get(key, {}).get(tag)
-                    self.put(key, {tag: label}, np.ones(self.size, bool) if own is None else ~filled(own))
+                    self.put(key, {tag: label}, np.ones(self.size, bool) if own is None else ~_filled(own))
                 continue
             rows = ~np.any([self.has(each) for each in ((key, "loss") if key == "lgd_std" else family(key))], axis=0)
             self.put(key, value, rows)
@@ -88,11 +107,7 @@ class Columns:
     def changed(self, column: Array | None, value: Any, rows: Array) -> Array:
         """A copy of a column, or of a blank one, with the value in these rows."""
         new = value if isinstance(value, np.ndarray) else _column([value])
-        if column is None:
-            column = np.full(self.size, np.nan)
-        if new.dtype != column.dtype:
-            new, column = _as_objects(new), _as_objects(column)
-        return np.where(rows, new, column)
+        return np.where(rows, *_of_one_type(new, np.full(self.size, np.nan) if column is None else column))
 
     def followed_by(self, other: "Columns") -> "Columns":
         """These rows, and then the other's."""
@@ -100,10 +115,8 @@ class Columns:
         def joined(first: Mapping[Any, Array], second: Mapping[Any, Array]) -> dict[Any, Array]:
             found = {}
             for key in {**first, **second}:
-                parts = [first.get(key, np.full(self.size, np.nan)), second.get(key, np.full(other.size, np.nan))]
-                found[key] = np.concatenate(
-                    parts if parts[0].dtype == parts[1].dtype else list(map(_as_objects, parts))
-                )
+                above, below = first.get(key, np.full(self.size, np.nan)), second.get(key, np.full(other.size, np.nan))
+                found[key] = np.concatenate(_of_one_type(above, below))
             return found
 
         return Columns(
@@ -114,11 +127,15 @@ class Columns:
         )
 
 
-def filled(column: Array) -> Array:
+def _filled(column: Array) -> Array:
     """Which cells are not blank."""
     if column.dtype != object:
         return ~np.isnan(column)
     return np.fromiter(map(operator.is_not, column, itertools.repeat(None)), bool, len(column))
+
+
+def _of_one_type(one: Array, other: Array) -> tuple[Array, Array]:
+    return (one, other) if one.dtype == other.dtype else (_as_objects(one), _as_objects(other))
 
 
 def _as_objects(column: Array) -> Array:

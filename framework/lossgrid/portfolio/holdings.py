@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,13 +27,16 @@ from lossgrid.portfolio.term_structures import TermStructures
 
 @attrs.frozen(kw_only=True, eq=False)
 class Holdings:
+    """What a portfolio's keys come to, once its file is read and its defaults and adjustments are applied."""
+
+    #: The live rows.
     names: Names
     #: A name with a term structure has a hazard of 0 here, to which its own curve is added.
     quotes: CurveQuotes
     #: The curves to which `Names.term_structure` points.
     term_structures: TermStructures | None
     #: The years up to which those curves hold, if a transition matrix gave them.
-    last_time: float = math.inf
+    last_time: float
     #: The rows that have defaulted, and when: a date, or None.
     settled: Names
     default_dates: Array
@@ -66,16 +70,21 @@ class Holdings:
         if self.term_structures is None or index.max() < 0:
             return curves
         used = self.term_structures
+        # Times that did not need the market's date were checked when the portfolio was made.
         for rows, message in used.faults(market) if has_dates(used.times) or market.date else ():
             raise LossgridError(f"for {shown(self.names.labels[np.argmax(index == rows[0])])}, {message}")
+        # The row of zeros serves the index -1. The last row only brings in the other curves' knots.
         both = HazardCurves.stack([used.curves(market), HazardCurves.flat([0.0]), curves.take(slice(1))])
         return HazardCurves(both.knots, both.rates[:-1][index] + curves.hazard(both.knots))
 
     def selected(self, notionals: Mapping[str, float]) -> "Holdings":
         """Some of the names, live or settled, each with a new notional."""
         known = dict.fromkeys([*self.names.labels, *self.settled.labels])
-        for label in (label for label in notionals if label not in known):
-            raise LossgridError(f"no name is called {shown(label)}. {suggestion(label, known)}")
+        for label, notional in notionals.items():
+            if label not in known:
+                raise LossgridError(f"no name is called {shown(label)}. {suggestion(label, known)}")
+            if not (isinstance(notional, numbers.Real) and 0 <= float(notional) < math.inf):
+                raise LossgridError(f"the notional of {shown(label)} is {shown(notional)}. Give a number from 0 up.")
 
         def part(names: Names) -> tuple[Array, Names]:
             rows = np.flatnonzero([label in notionals for label in names.labels])
@@ -90,7 +99,7 @@ class Holdings:
 
 
 def holdings(columns: Columns, scale: RatingScale, default_coupon: float | None, from_table: bool) -> Holdings:
-    settled = columns.numbers("defaulted", 0) > 0
+    settled = columns.settled
     row_checks.check_keys(columns, settled, from_table)
     rated = _places_in_scale(columns, scale)
     term_structure, term_structures = _term_structures(columns, scale, rated)
@@ -101,20 +110,20 @@ def holdings(columns: Columns, scale: RatingScale, default_coupon: float | None,
     pds = np.where(rated >= 0, np.append(scale.pds, np.nan)[rated], columns.numbers("pd"))
     quotes = _curve_quotes(columns, names, pds, _coupons(columns, default_coupon), settled)
     live, gone = np.flatnonzero(~settled), np.flatnonzero(settled)
+    dates = columns.values.get("default_date")
     return Holdings(
         names=names.take(live) if len(gone) else names,
         quotes=quotes.take(live) if len(gone) else quotes,
         term_structures=term_structures,
+        last_time=scale.last_time,
         settled=names.take(gone),
-        default_dates=columns.values["default_date"][gone]
-        if "default_date" in columns.values
-        else np.full(len(gone), None),
+        default_dates=np.full(len(gone), None) if dates is None else dates[gone],
         read_by_laws=read_by_laws,
     )
 
 
 def _names(columns: Columns, term_structure: Array) -> Names:
-    # The keys that a row holds as an index, and the fields of the index and of the values that it points to.
+    # For these keys, `Names` holds an index such as `law` into the distinct values, such as `laws`.
     fields: dict[str, Any] = {}
     for key, index in (("loss", "law"), ("copula", "link"), ("sector",) * 2, ("group",) * 2, ("borrower",) * 2):
         fields[index], fields[f"{index}s"] = columns.indexed(key)
@@ -122,13 +131,13 @@ def _names(columns: Columns, term_structure: Array) -> Names:
     rating, ratings = columns.indexed("rating") if columns.ratings is None else indexed(columns.ratings)
     given, nothing = columns.values, np.zeros(columns.size)
     return Names(
-        labels=_labels(columns),
+        labels=columns.labels,
         counts=columns.numbers("count", 1).astype(np.int64),
         notionals=columns.numbers("notional", 1),
         lgds=np.where(columns.has("lgd"), columns.numbers("lgd"), complement(columns.numbers("recovery"))),
         lgd_stds=nothing,
         lgd_loadings=nothing,
-        loadings=np.where(columns.has("loading"), columns.numbers("loading"), np.sqrt(columns.numbers("correlation"))),
+        loadings=columns.loadings,
         rating=rating,
         ratings=ratings,
         tags=columns.tables.get("tags", {}),
@@ -138,13 +147,6 @@ def _names(columns: Columns, term_structure: Array) -> Names:
         plugin_columns=columns.plugin_columns(),
         **fields,
     )
-
-
-def _labels(columns: Columns) -> Array:
-    labels = columns.values["name"].copy() if "name" in columns.values else np.full(columns.size, None)
-    blank = np.flatnonzero(~columns.has("name"))
-    labels[blank] = [f"#{row}" for row in (blank + 1).tolist()]
-    return labels
 
 
 def _places_in_scale(columns: Columns, scale: RatingScale) -> Array:

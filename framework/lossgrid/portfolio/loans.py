@@ -4,6 +4,7 @@ import functools
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lossgrid.core import limits
 from lossgrid.core.arrays import Array
@@ -14,9 +15,15 @@ from lossgrid.market import HazardCurves
 from lossgrid.portfolio import amortization
 from lossgrid.portfolio.rows import ragged
 
-# In one period of its staircase, a loan's loss falls by this many grid steps, or by this part of its deviation.
+# A falling balance becomes a staircase, built period by period. In one period, a loan's loss falls by at most this
+# many grid steps, or by this part of the deviation of its Beta law if that is more.
 _STEPS_IN_PERIOD, _DEVIATIONS_IN_PERIOD = 5.5, 0.5
+# There is also a period for each unit of cumulative hazard, up to this many.
 _MOST_HAZARD = 40
+
+
+def _floats(values: ArrayLike) -> Array:
+    return np.asarray(values, float)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -24,11 +31,11 @@ class RatingChanges:
     """What each row of a model's names loses, in currency, by its rating at the horizon. A gain is negative."""
 
     #: ``[rows, ratings]``, from the best rating to the worst, given no default. Each row is scaled to sum to 1.
-    probabilities: Array
+    probabilities: Array = attrs.field(converter=_floats)
     #: ``[rows, ratings]``, for one name of the row.
-    losses: Array
+    losses: Array = attrs.field(converter=_floats)
     #: What a default loses on top of notional × loss fraction: today's value less the notional.
-    default_losses: Array
+    default_losses: Array = attrs.field(converter=_floats)
 
     def check(self, rows: int) -> None:
         if not (self.probabilities.ndim == 2 and self.probabilities.shape == self.losses.shape):
@@ -84,6 +91,7 @@ class Loans:
 
     names: Names
     curves: HazardCurves
+    #: The obligor of each group, counted from 0.
     obligor: Array
     #: How many of the group's loans one obligor has. A group with no borrower is `names.counts` obligors instead.
     copies: Array
@@ -114,9 +122,13 @@ class Loans:
         """The most that each loan can gain. It is added to all of the loan's losses, so that none is negative."""
         if self.migration is None:
             return np.zeros(len(self.names))
-        certain = np.where((self.names.law < 0) & (self.names.lgd_stds == 0), self.names.lgds, 0.0)
-        in_default = self.migration.default_losses + self.names.notionals * certain
+        in_default = self.migration.default_losses + self.names.notionals * np.nan_to_num(self._constant_lgds)
         return -np.minimum(np.minimum(self.migration.possible_losses().min(axis=1), in_default), 0)
+
+    @property
+    def _constant_lgds(self) -> Array:
+        """NaN where the loss is random."""
+        return np.where((self.names.law < 0) & (self.names.lgd_stds == 0), self.names.lgds, np.nan)
 
     def stairs(self, unit: float = np.inf) -> Stairs:
         """The loans' losses, with amortisation followed closely enough for a grid of this unit."""
@@ -127,10 +139,9 @@ class Loans:
 
     def stair_deviations(self, unit: float) -> Array:
         """For each loan, roughly how far its staircase lies from the straight line of its amortisation."""
-        names = self.names
-        drops = np.where(names.amortizing, self.ends / np.maximum(names.maturities, 1e-300), 0.0)
-        periods = self._periods(np.arange(len(names)), np.zeros(len(names)), self.ends, unit)
-        # The widest step takes a third of its period.
+        names, loan = self.names, np.arange(len(self.names))
+        drops, periods = self._repaid(loan, self.ends), self._periods(loan, self.ends, unit)
+        # The widest step takes a third of its period, and an error spread evenly over a step deviates by 1/√12 of it.
         return names.notionals * np.hypot(names.lgds, names.lgd_stds) * drops / (3 * np.maximum(periods, 1) * 12**0.5)
 
     def _by_rank(self) -> Stairs:
@@ -139,10 +150,7 @@ class Loans:
         ranked = {index: law for index, law in enumerate(names.laws) if law.ranked}
         sizes = np.array([*(len(law.support()) if law.ranked else 1 for law in names.laws), 1])
         _, loan, place = ragged(sizes[names.law])
-        shares, fractions = (
-            np.ones(len(loan)),
-            np.where((names.law < 0) & (names.lgd_stds == 0), names.lgds, np.nan)[loan],
-        )
+        shares, fractions = np.ones(len(loan)), self._constant_lgds[loan]
         for index, law in ranked.items():
             support, own = np.asarray(law.support(), float), names.law[loan] == index
             order = np.argsort(-support, kind="stable")
@@ -151,15 +159,14 @@ class Loans:
         edges, exposures = self.pds[loan] * shares, names.notionals[loan]
         return Stairs(loan=loan, edges=edges, exposures=exposures, fractions=fractions, extras=np.zeros(len(loan)))
 
-    def _periods(self, loan: Array, begin: Array, end: Array, unit: float) -> Array:
+    def _periods(self, loan: Array, spans: Array, unit: float) -> Array:
         """Into how many periods to cut these spans of time."""
-        names, spans = self.names, np.where(self.names.amortizing[loan], end - begin, 0.0)
-        drops = spans / np.maximum(names.maturities[loan], 1e-300) * (names.notionals * names.lgds)[loan]
+        names = self.names
+        drops = self._repaid(loan, spans) * (names.notionals * names.lgds)[loan]
         allowed = np.maximum(_STEPS_IN_PERIOD * unit, _DEVIATIONS_IN_PERIOD * (names.notionals * names.lgd_stds)[loan])
         hazards = -np.log1p(-np.minimum(self.pds[loan], 1 - 1e-16))
-        return np.where(spans > 0, np.ceil(np.maximum(drops / allowed, hazards.clip(1, _MOST_HAZARD))), 0).astype(
-            np.int64
-        )
+        periods = np.ceil(np.maximum(drops / allowed, hazards.clip(1, _MOST_HAZARD)))
+        return np.where(names.amortizing[loan] & (spans > 0), periods, 0).astype(np.int64)
 
     def _amortized(self, stairs: Stairs, unit: float) -> Stairs:
         """Cut each step of an amortising loan into smaller ones, down which its balance falls."""
@@ -168,7 +175,7 @@ class Loans:
         low = np.clip(self.known_u[loan], lower, stairs.edges)
         limits_of_u = np.column_stack([low, np.where(self.defaulted[loan], low, stairs.edges)])
         begin, end = np.minimum(self.curves.take(loan).default_time(limits_of_u), self.ends[loan, None]).T
-        periods = self._periods(loan, begin, end, unit)
+        periods = self._periods(loan, end - begin, unit)
         limits.WORKING_NUMBERS.check(16 * amortization.NODES * periods.sum())
         _, step, place = ragged(periods)
         lengths = ((end - begin) / np.maximum(periods, 1))[step]
@@ -180,10 +187,11 @@ class Loans:
         finer.edges[inner] = np.clip(edges, low[step, None], stairs.edges[step, None]).ravel()
         times = end[source]
         times[inner] = (first[:, None] + np.cumsum(spans, axis=1) - spans).ravel()
-        repaid = np.where(
-            self.names.amortizing[finer.loan], times / np.maximum(self.names.maturities[finer.loan], 1e-300), 0
-        )
-        return attrs.evolve(finer, exposures=finer.exposures * np.maximum(1 - repaid, 0))
+        return attrs.evolve(finer, exposures=finer.exposures * np.maximum(1 - self._repaid(finer.loan, times), 0))
+
+    def _repaid(self, loan: Array, years: Array) -> Array:
+        """The fraction of their notional that these loans repay in so many years."""
+        return np.where(self.names.amortizing[loan], years / np.maximum(self.names.maturities[loan], 1e-300), 0.0)
 
     def _with_migration(self, stairs: Stairs, migration: RatingChanges) -> Stairs:
         """Above default come the ratings, the worst first."""

@@ -1,6 +1,7 @@
 """Scaling or shifting one number in some of a portfolio's rows."""
 
-from typing import Any, Literal
+import datetime
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError
+from lossgrid.core.parameters import When
 from lossgrid.core.parameters.values import as_when
 from lossgrid.interfaces.name_keys import declared_keys
 from lossgrid.market.dates import tenor_years
@@ -18,7 +20,7 @@ from lossgrid.portfolio.ratings import RatingScale
 Scalable = Literal[
     "pd", "pds", "hazard", "spread", "spreads", "recovery", "lgd", "lgd_std", "notional", "loading", "correlation"
 ]
-# The keys in which a shift of each kind of default curve has the same meaning.
+# For each key of a default curve, the keys in the same unit, which a shift of it also moves.
 _SHIFTED_WITH = {
     "pd": ("pd", "pds"),
     "pds": ("pd", "pds"),
@@ -26,6 +28,7 @@ _SHIFTED_WITH = {
     "spread": ("spread", "spreads"),
     "spreads": ("spread", "spreads"),
 }
+_LONGEST_YEAR = 1.01
 
 
 @attrs.define(kw_only=True, eq=False)
@@ -58,22 +61,22 @@ class Move:
                 "as values reached the end of their range."
             )
 
-    def _moved(self, values: Array, low: float = 0.0, high: float = np.inf) -> Array:
-        """The whole column, changed in the chosen rows. Blanks stay blank."""
+    def _moved(self, values: Array, low: float = 0.0, high: float = np.inf, counted: Array | bool = True) -> Array:
+        """The whole column, changed in the chosen rows. Blanks stay blank. Rows that are `counted` may warn of cuts."""
         wanted = np.where(self.rows, values * self.factor + self.amount, values)
         moved = np.clip(wanted, low, high)
-        self._asked += np.nansum(np.abs(wanted - values))
-        self._cut += np.nansum(np.abs(wanted - moved))
+        self._asked += np.nansum(np.abs(wanted - values), where=counted)
+        self._cut += np.nansum(np.abs(wanted - moved), where=counted)
         return moved
 
     def _move_curves(self, scale: RatingScale) -> None:
         columns = self.columns
-        rows = self.rows & ~(columns.numbers("defaulted", 0) > 0) if self.amount else self.rows
+        rows = self.rows & ~columns.settled if self.amount else self.rows
         columns.refuse(
             rows & columns.has("upfronts"), "upfronts cannot be scaled or shifted. Set them, or give `spreads`."
         )
         _spell_out_ratings(columns, self.rows, scale)
-        before = {**columns.tables.get("pds", {}), **({"pd": columns.values["pd"]} if "pd" in columns.values else {})}
+        early_before = _defaults_early(columns)
         for key in _SHIFTED_WITH:
             if self.amount and key not in _SHIFTED_WITH[self.key]:
                 columns.refuse(rows & columns.has(key), f"the curve is given by `{key}`. Shift that, or use `scale`.")
@@ -81,11 +84,18 @@ class Move:
             high = 1.0 if key in ("pd", "pds") else np.inf
             if key in columns.values:
                 columns.values[key] = self._moved(columns.values[key], high=high)
-            for when, column in columns.tables.get(key, {}).items():
-                columns.tables[key][when] = self._moved(column, high=high)
-        self._warn_of_sure_defaults(
-            {when: each for when, each in before.items() if isinstance(when, str | float | int)}
-        )
+            # Cumulative probabilities near 1 by themselves in the long run, so only a row's first counts as cut off.
+            table, counted = columns.tables.get(key, {}), np.ones(columns.size, bool)
+            for when in sorted(table, key=_years):
+                table[when] = self._moved(table[when], high=high, counted=counted)
+                if key == "pds":
+                    counted &= np.isnan(table[when])
+        if (early := _defaults_early(columns) & ~early_before).any():
+            accuracy.warn(
+                f"The change to portfolio.{self.key} takes a default probability to 1 in {early.sum():,} rows, such as "
+                f"{columns.place(int(early.argmax())) or 'the first'}. Those default at the start of that period, "
+                "which overstates their risk before its end. Give `pds` for each year, or use `hazard`."
+            )
 
     def _move_losses(self) -> None:
         columns, (other,) = self.columns, {"recovery", "lgd"} - {self.key}
@@ -112,8 +122,7 @@ class Move:
             )
 
     def _move_loadings(self) -> None:
-        columns = self.columns
-        loadings = np.where(columns.has("loading"), columns.numbers("loading"), np.sqrt(columns.numbers("correlation")))
+        columns, loadings = self.columns, self.columns.loadings
         if np.isnan(loadings[self.rows]).all():
             raise LossgridError("none of these names has a loading or a correlation of its own. Change the model's.")
         if self.key == "loading":
@@ -127,9 +136,11 @@ class Move:
         """Any other number, or one entry of a table, as in ``spreads.5Y``. A plugin checks its own key's range."""
         key, _, entry = self.key.partition(".")
         self._fill_default(key)
-        label: Any = as_when(entry) if key == "spreads" else entry
-        holder = self.columns.tables.get(key, {}) if label or key in self.columns.tables else self.columns.values
-        chosen = [label or key] if label or holder is self.columns.values else list(holder)
+        if entry or key in self.columns.tables:
+            holder = self.columns.tables.get(key, {})
+            chosen = [as_when(entry) if key == "spreads" else entry] if entry else list(holder)
+        else:
+            holder, chosen = self.columns.values, [key]
         numeric = [each for each in chosen if each in holder and holder[each].dtype == float]
         if all(np.isnan(holder[each][self.rows]).all() for each in numeric):
             raise LossgridError("none of these names has such a number of its own. Use `set`.")
@@ -139,34 +150,29 @@ class Move:
     def _fill_default(self, key: str) -> None:
         """A name that leaves out a plugin's key has its declared default, which must move as the others' values do."""
         defaults = {each.default for each in declared_keys().get(key, ()) if isinstance(each.default, float | int)}
-        blank = self.rows & ~self.columns.has(key) if defaults else np.zeros(0, bool)
-        if blank.any():
+        if defaults and (blank := self.rows & ~self.columns.has(key)).any():
             if len(defaults) > 1:
                 raise LossgridError(f"plugins disagree on its default. Give every name its `{key}`.")
             self.columns.put(key, float(defaults.pop()), blank)
 
-    def _warn_of_sure_defaults(self, before: dict[Any, Array]) -> None:
-        """With a constant hazard, a probability of 1 at the end of a period means default at its very start."""
-        columns, earlier, sure = self.columns, 0.0, np.zeros(self.columns.size, bool)
-        if "pd" in before:
-            sure |= (columns.values["pd"] == 1) & (before["pd"] < 1) & (columns.numbers("pd_horizon", 1) > 1)
-        for when in sorted((each for each in before if each != "pd"), key=_years):
-            # Only the first period that reaches 1 matters, and a year's rounding of the default time is usual.
-            if _years(when) - earlier > 1:
-                reached = [
-                    columns.tables["pds"][each] == 1 for each in before if each != "pd" and _years(each) <= earlier
-                ]
-                sure |= (columns.tables["pds"][when] == 1) & (before[when] < 1) & ~np.any(reached, axis=0)
-            earlier = _years(when)
-        if sure.any():
-            accuracy.warn(
-                f"The change to portfolio.{self.key} takes a default probability to 1 in {sure.sum():,} rows, such as "
-                f"{columns.place(int(sure.argmax())) or 'the first'}. Those default at the start of that period, "
-                "which overstates their risk before its end. Give `pds` for each year, or use `hazard`."
-            )
+
+def _defaults_early(columns: Columns) -> Array:
+    """The rows whose default probability reaches 1 over a period of more than a year.
+
+    The hazard is constant in a period, so they default at its very start. An error of up to a year is usual.
+    """
+    early = (columns.numbers("pd") == 1) & (columns.numbers("pd_horizon", 1) > _LONGEST_YEAR)
+    table, start = columns.tables.get("pds", {}), np.zeros(columns.size)
+    for when in sorted(table, key=_years):
+        early |= (table[when] == 1) & (_years(when) - start > _LONGEST_YEAR)
+        start = np.select([table[when] == 1, table[when] < 1], [np.inf, _years(when)], start)
+    return early
 
 
-def _years(when: Any) -> float:
+def _years(when: When) -> float:
+    """Today's date is not known here. So dates count from the year 1, and a row's first is taken to be far off."""
+    if isinstance(when, datetime.date):
+        return when.toordinal() / 365.25
     return tenor_years(when) if isinstance(when, str) else float(when)
 
 

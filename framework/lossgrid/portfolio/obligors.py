@@ -33,10 +33,9 @@ class Obligors(GroupedNames):
         # Means are those before conditioning.
         stairs = attrs.evolve(loans, known_u=np.zeros(len(loans.names)), defaulted=loans.defaulted & False).stairs()
         fractions = np.where(np.isnan(stairs.fractions), loans.names.lgds[stairs.loan], stairs.fractions)
-        exposures, losses = (
-            stairs.expected(stairs.exposures),
-            stairs.expected(stairs.exposures * fractions + stairs.extras),
-        )
+        exposures = stairs.expected(stairs.exposures)
+        losses = stairs.expected(stairs.exposures * fractions + stairs.extras)
+        # An obligor loses something if its U is below the highest step of any of its loans.
         tops = np.maximum.reduceat(stairs.edges, np.searchsorted(stairs.loan, first))
         exposure, loss = (np.add.reduceat(loans.copies * each, first) for each in (exposures, losses))
         exposure = np.maximum(exposure, loss)

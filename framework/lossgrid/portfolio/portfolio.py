@@ -1,6 +1,5 @@
 """A portfolio, as a spec or a program describes it."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, ParamSpec
 
@@ -10,7 +9,6 @@ from lossgrid.core import accuracy, limits, snapshot
 from lossgrid.core.arrays import Array
 from lossgrid.core.errors import LossgridError, inside
 from lossgrid.core.parameters import Number, Terms, When, parameter
-from lossgrid.core.parameters.convert import keys_of
 from lossgrid.interfaces.names import Names
 from lossgrid.io.readers import TableSource
 from lossgrid.market import HazardCurves, Market, match_index
@@ -73,20 +71,17 @@ class Portfolio(TableSource, Name):
     holdings: Holdings = attrs.field(init=False, eq=False, repr=False)
     #: Doubts about the file, which every result of this portfolio repeats.
     notes: tuple[str, ...] = attrs.field(init=False, eq=False, repr=False)
-    _patched: bool = attrs.field(init=False, default=False, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         Name.__attrs_post_init__(self)
         from_table = self.one_of("size", "names", "file", "frame") in ("file", "frame")
         with accuracy.collecting() as found:
             rows = self._rows(from_table)
-            scale, last_time = self._rating_scale(rows)
-            settled = rows.numbers("defaulted", 0) > 0
+            scale, settled = self._rating_scale(rows.size), rows.settled
             for index, adjustment in enumerate(self.adjust):
                 with inside(f"adjust.{index}"):
                     adjustment.apply(rows, scale, settled)
-            made = holdings(rows, scale, self.coupon, from_table)
-        object.__setattr__(self, "holdings", made if last_time is None else attrs.evolve(made, last_time=last_time))
+            object.__setattr__(self, "holdings", holdings(rows, scale, self.coupon, from_table))
         notes = (*(self.transitions.notes if self.transitions else ()), *accuracy.merged(found).warnings)
         object.__setattr__(self, "notes", notes)
 
@@ -124,30 +119,31 @@ class Portfolio(TableSource, Name):
 
     @property
     def settled_names(self) -> Names:
-        """Their rows."""
+        """The rows of the names that have defaulted and been settled."""
         return self.holdings.settled
 
     @property
     def default_dates(self) -> Array:
-        """The `default_date` of each of those rows, or None."""
+        """The `default_date` of each row of `settled_names`, or None."""
         return self.holdings.default_dates
 
     def select(self, notionals: Mapping[str, float], index: IndexQuotes | None = None) -> "Portfolio":
-        """A pool of some of these names, live or settled, each with the notional given, and matched to `index`."""
+        """A pool of some of these names, live or settled, each with the notional given, and matched to `index`.
+
+        Such a pool cannot be changed further, by `changed` or by a scenario.
+        """
         return self.patched(holdings=self.holdings.selected(notionals), index=index, loss_unit=None)
 
     def changed(self, add: Sequence[Name] = (), adjust: Sequence[Adjustment] = ()) -> "Portfolio":
         """This portfolio with more names, and with more adjustments after its own."""
-        if self._patched:
-            raise LossgridError("a pool that was selected from a portfolio cannot be changed. Change that portfolio.")
         with snapshot.keeping():
             return attrs.evolve(self, add=(*self.add, *add), adjust=(*self.adjust, *adjust))
 
     def patched(self, **fields: Any) -> "Portfolio":
         """A copy with fields such as `holdings` or `index` replaced unchecked, so that a bump reads no file again."""
-        other = copy.copy(self)
-        for key, value in {**fields, "_patched": True}.items():
-            object.__setattr__(other, key, value)
+        other = object.__new__(_Patched)
+        for key in attrs.fields_dict(Portfolio):
+            object.__setattr__(other, key, fields.get(key, getattr(self, key)))
         return other
 
     def _rows(self, from_table: bool) -> columns.Columns:
@@ -165,9 +161,7 @@ class Portfolio(TableSource, Name):
         return rows
 
     def _listed_rows(self) -> columns.Columns:
-        for key in (*keys_of(TableSource), "ignore"):
-            if getattr(self, key):
-                raise LossgridError("this applies only to a `file` or a `frame`. Remove it.", key)
+        reading.refuse_reading_keys(self, "ignore")
         if self.names is None:
             if self.count is not None:
                 raise LossgridError("size and count are alternatives. Give only one of them.")
@@ -177,14 +171,14 @@ class Portfolio(TableSource, Name):
             raise LossgridError("the list is empty. Give at least one name.", "names")
         return _from_list("names", self.names)
 
-    def _rating_scale(self, rows: columns.Columns) -> tuple[RatingScale, float | None]:
-        """The ratings' default probabilities; and the last year that they cover, if the matrix gives them."""
-        if self.ratings or self.transitions is None:
-            with inside("ratings"):
-                entries = self.ratings.pds() if isinstance(self.ratings, MasterScale) else self.ratings
-            return (RatingScale.of(entries) if entries else _NO_RATINGS), None
-        years = self.transitions.years_for(rows.size)
-        return RatingScale.of(self.transitions.pds(years)), years
+    def _rating_scale(self, rows: int) -> RatingScale:
+        if self.transitions and not self.ratings:
+            return self.transitions.scale_for(rows)
+        if self.transitions and self.transitions.years:
+            accuracy.warn("portfolio.transitions.years changes nothing: `ratings` gives the default probabilities.")
+        with inside("ratings"):
+            entries = self.ratings.pds() if isinstance(self.ratings, MasterScale) else self.ratings
+        return RatingScale.of(entries) if entries else _NO_RATINGS
 
     def fitted_curves(self, market: Market, expected: ExpectedLosses | None) -> HazardCurves:
         """The live names' default curves, matched to the index if it is quoted."""
@@ -204,6 +198,13 @@ class Portfolio(TableSource, Name):
                 loss_correction=correction(expected, names),
                 quoted_recovery=index.recovery,
             )
+
+
+class _Patched(Portfolio):
+    """A portfolio that its keys no longer describe. Making it again from them would silently undo the patch."""
+
+    def __attrs_post_init__(self) -> None:
+        raise LossgridError("a pool that was selected from a portfolio cannot be changed. Change that portfolio.")
 
 
 _NO_RATINGS = RatingScale.of({})

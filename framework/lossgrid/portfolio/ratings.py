@@ -1,6 +1,7 @@
 """What a rating says of default: master scales and transition matrices."""
 
 import datetime
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from lossgrid.core.parameters import Domain, Number, When, parameter
 from lossgrid.core.parameters.values import as_when
 from lossgrid.io.readers import Column, TableSource
 from lossgrid.market import Market
+from lossgrid.portfolio.reading import refuse_reading_keys
 from lossgrid.portfolio.term_structures import TermStructures
 
 _PROBABILITY = Domain(low=0, high=1)
@@ -68,6 +70,8 @@ class Transitions(TableSource):
 
     def __attrs_post_init__(self) -> None:
         source = self.one_of("matrix", "file", "frame")
+        if source == "matrix":
+            refuse_reading_keys(self)
         with accuracy.collecting() as found:
             labels, rows = (None, self.matrix or ()) if source == "matrix" else self.read_matrix(square=False)
             if self.ratings and labels and list(self.ratings) != labels:
@@ -86,17 +90,15 @@ class Transitions(TableSource):
         """The matrix for a whole number of years."""
         return np.linalg.matrix_power(self._one_year, years)
 
-    def years_for(self, rows: int) -> int:
-        return self.years or min(max(_MOST_HAZARDS // rows, _FEWEST_YEARS), _MOST_YEARS)
-
-    def pds(self, years: int) -> dict[str, dict[When, float]]:
-        """For each rating, the probability of default by each whole year."""
+    def scale_for(self, rows: int) -> "RatingScale":
+        """Each rating's probability of default by each whole year, for a book of this many rows."""
+        years = self.years or min(max(_MOST_HAZARDS // rows, _FEWEST_YEARS), _MOST_YEARS)
         columns = [self._one_year[:, -1]]
         for _ in range(years - 1):
             columns.append(np.clip(self._one_year @ columns[-1], columns[-1], 1))
-        times = [float(year + 1) for year in range(years)]
-        rows = zip(self.labels, np.transpose(columns).tolist(), strict=True)
-        return {label: dict(zip(times, row, strict=True)) for label, row in rows}
+        times = tuple(float(year + 1) for year in range(years))
+        no_single_pds = np.full(len(self.labels), np.nan)
+        return RatingScale(self.labels, no_single_pds, TermStructures(times, np.transpose(columns)), years)
 
 
 def _stochastic(rows: Sequence[Sequence[float]] | Array, labels: Sequence[str]) -> Array:
@@ -138,6 +140,8 @@ class RatingScale:
     #: NaN for a rating that has a term structure.
     pds: Array
     term_structures: TermStructures
+    #: The years that the term structures cover, if a transition matrix gave them.
+    last_time: float = math.inf
 
     @classmethod
     def of(cls, entries: Mapping[str, Any]) -> "RatingScale":

@@ -59,6 +59,13 @@ def from_table(source: TableSource, defaults: Name, ignored: Sequence[str], has_
     return _as_columns(table, by_time=(by_tenor, "pds"))
 
 
+def refuse_reading_keys(source: TableSource, *more: str) -> None:
+    """Refuse the keys that say how to read a table, for a source whose data is written inline."""
+    for key in (*keys_of(TableSource), *more):
+        if getattr(source, key):
+            raise LossgridError("this applies only to a `file` or a `frame`. Remove it.", key)
+
+
 def _own_column(key: str, defaults: Name) -> Column:
     kind, domain = _BY_HEADER.get(key) or _NAMED_ONLY.get(key, "number"), keys_of(Name)[key].domain
     # A blank is fine if something else may stand in for it; rows left with nothing are refused later.

@@ -77,10 +77,8 @@ def _check_follows_profile(verdict: Verdict, product: Product, model: Model, pro
         subclass = types.new_class("Halved", (type(product),), exec_body=lambda body: body.update(profile=halved))
         keys = {field.alias: getattr(product, field.name) for field in attrs.fields(type(product)) if field.init}
         other = subclass(**keys)
-        found, wanted = (
-            other.price(model),
-            other.price_of(halved(other, model, product.schedule(model.market).times), model.market),
-        )
+        found = other.price(model)
+        wanted = other.price_of(halved(other, model, product.schedule(model.market).times), model.market)
         verdict.require(
             abs(found.upfront - wanted.upfront) <= 2 * wanted.errors()["upfront"] + _SLACK,
             "its price_all ignores the `profile` of a subclass. Call it, or leave subclasses to Product.price_all.",
@@ -103,7 +101,8 @@ def _check_short_cut(verdict: Verdict, product: Product, model: Model) -> None:
         return
     risk = Risk({"it": product}, model)
     by_name, whole = risk.measure("spread"), risk.measure("parallel_spread")
-    total, counts = by_name.values[0] @ model.names.counts, model.names.counts
+    counts = model.names.counts
+    total = by_name.values[0] @ counts
     slack = (by_name.errors[0] + 0.01 * np.abs(by_name.values[0])) @ counts + whole.errors[0] + _SLACK
     verdict.require(
         abs(total - whole.values[0]) <= slack,

@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 
 from lossgrid import Array, report
-
-Figures = Mapping[str, Any]
+from lossgrid_plugins.analyses.losses._law_tables import VISIBLE, Figures
 
 _SHARES = {"es": "ES", "var": "VaR", "std": "Deviation", "mean": "Expected loss"}
 _MOST_CONTRIBUTORS = 15
-# An error below this fraction of the largest share does not reach the digits shown.
-_VISIBLE = 1e-4
 
 
 def contributions(figures: Figures) -> list[report.Table]:
@@ -44,7 +41,8 @@ def at(figures: Figures, path: tuple[str, ...]) -> Figures:
 
 
 def column(figures: Figures, key: str) -> Array:
-    return np.array(list(figures[key].values()), float)
+    """A figure's value for each label as an array, which for a total has one entry."""
+    return np.array(list(figures[key].values()) if isinstance(figures[key], Mapping) else [figures[key]], float)
 
 
 def _shares(part: str, shares: Figures, errors: Figures, total: Figures, returns: Figures | None) -> dict[str, Any]:
@@ -53,7 +51,7 @@ def _shares(part: str, shares: Figures, errors: Figures, total: Figures, returns
     for key, heading in _SHARES.items():
         # With returns there is no room for VaR and the deviation, whose shares few decisions rest on.
         error, shown = column(errors, key), not (returns and key in ("var", "std"))
-        visible = shown and key in ("es", "var") and not error.max() <= _VISIBLE * np.abs(values[key]).max()
+        visible = shown and key in ("es", "var") and not error.max() <= VISIBLE * np.abs(values[key]).max()
         columns.append(report.Series(key, values[key], "amount", heading, shown))
         columns.append(report.Series(f"{key}_error", error, "amount", "±", visible, attached=True))
         if key == "es" and total["es"]:
@@ -71,7 +69,7 @@ def _shares(part: str, shares: Figures, errors: Figures, total: Figures, returns
 
 def _notes(total: Figures, errors: Figures, returns: Figures | None) -> list[str]:
     def stated(value: float, error: float, unit: report.Unit) -> str:
-        exact = error is not None and error <= _VISIBLE * abs(value or 0)
+        exact = error is not None and error <= VISIBLE * abs(value or 0)
         return report.formatted(value, unit) + ("" if exact else f" ± {report.formatted(error, unit)}")
 
     sums = ", ".join(f"{heading} {stated(total[key], errors[key], 'amount')}" for key, heading in _SHARES.items())

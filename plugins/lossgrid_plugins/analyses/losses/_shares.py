@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, Names
+from lossgrid_plugins.analyses.losses._horizon import whole_errors
 
-MEASURES = ("es", "var", "std", "mean")
+_MEASURES = ("es", "var", "std", "mean")
 _NONE = "(none)"
 
 
@@ -28,7 +29,7 @@ class Split:
         return {key: dict(zip(self.labels, values.tolist(), strict=True)) for key, values in columns.items()}
 
 
-def splits(names: Names) -> Iterator[Split]:
+def _splits(names: Names) -> Iterator[Split]:
     yield Split((), names.labels.tolist(), np.arange(len(names)))
     # A name in several groups counts once, under their joined names, so that the shares still add up.
     groups = [" + ".join(each) for each in names.groups]
@@ -51,14 +52,11 @@ def _with_blanks(path: tuple[str, ...], labels: Sequence[str], index: Array) -> 
     return Split(path, labels, index)
 
 
-def whole(names: Names) -> Split:
-    return Split(("total",), ["total"], np.zeros(len(names), np.int64))
-
-
 def tree(names: Names, columns_of: Callable[[Split], Mapping[str, Array]]) -> dict[str, Any]:
     """Figures for the total, by name, and under "by_sector" and the like for each way of summing."""
-    found: dict[str, Any] = {"total": {key: float(each[0]) for key, each in columns_of(whole(names)).items()}}
-    for split in splits(names):
+    whole = Split(("total",), ["total"], np.zeros(len(names), np.int64))
+    found: dict[str, Any] = {"total": {key: float(each[0]) for key, each in columns_of(whole).items()}}
+    for split in _splits(names):
         table = found
         for key in split.path:
             table = table.setdefault(key, {})
@@ -68,8 +66,7 @@ def tree(names: Names, columns_of: Callable[[Split], Mapping[str, Array]]) -> di
 
 def figures(found: Any, names: Names, level: float) -> dict[str, Any]:
     """The shares that `Model.contributions` found, and under "errors" the same tree of their errors."""
-    shares = tree(names, lambda split: {key: split.sums(getattr(found, key)) for key in MEASURES})
+    shares = tree(names, lambda split: {key: split.sums(getattr(found, key)) for key in _MEASURES})
     errors = tree(names, lambda split: found.errors_of_sums(split.index, len(split.labels)))
-    tail, moments = found.distribution.errors(level), found.distribution.moment_errors()
-    errors["total"] = {key: (tail | moments)[key] + (tail | moments)[f"grid_{key}"] for key in MEASURES}
+    errors["total"] = whole_errors(found.distribution, level)
     return {"level": level, **shares, "errors": errors}

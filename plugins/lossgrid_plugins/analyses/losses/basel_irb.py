@@ -8,20 +8,22 @@ import numpy as np
 from scipy import special
 
 from lossgrid import (
-    Adjustment,
     Analysis,
     Array,
+    Distribution,
     FactorStructure,
+    HazardCurves,
     Model,
-    Name,
     NameKeys,
     Number,
     Product,
+    integrate,
     parameter,
     report,
 )
 from lossgrid_plugins.analyses.losses import _irb, _shares
 from lossgrid_plugins.analyses.losses._contribution_tables import at, column, paths
+from lossgrid_plugins.analyses.losses._horizon import whole_errors
 
 _STEPS = {
     "irb_capital": "IRB capital",
@@ -125,23 +127,36 @@ def _table(path: tuple[str, ...], part: str, figures: Mapping[str, Any]) -> repo
 def _steps(model: Model, irb: float, irb_correlations: Array, own: Array) -> tuple[dict[str, float], dict[str, float]]:
     """Drop the formula's assumptions one at a time, and give each change in capital with its error."""
 
-    def capital(law: Any) -> tuple[float, float]:
-        tail, moments = law.errors(_irb.LEVEL), law.moment_errors()
-        return law.var(_irb.LEVEL) - law.mean, tail["var"] + tail["grid_var"] + moments["mean"] + moments["grid_mean"]
+    def capital(law: Distribution) -> tuple[float, float]:
+        errors = whole_errors(law, _irb.LEVEL)
+        return law.var(_irb.LEVEL) - law.mean, errors["var"] + errors["mean"]
 
     ours, our_error = capital(model.loss_distribution(1, levels=[_irb.LEVEL]))
     if model.given is not None:  # The formula knows nothing of what is given, so the gap has no such parts.
         return {"irb_capital": irb, "economic_capital": ours}, {"irb_capital": 0.0, "economic_capital": our_error}
-    pds = model.curves.default_probability(np.minimum(model.maturities, 1)[:, None])[:, 0]
-    unlinked = model
-    if np.nan_to_num(model.names.lgd_loadings).any():  # The formula's loss fractions do not move with the factor.
-        unlinked = model.replace(portfolio=model.portfolio.changed(adjust=[Adjustment(set=Name(lgd_loading=0))]))
-    at_default = model.names.counts * unlinked.expected_by_name([1])[:, 0] / np.maximum(pds, 1e-300)
+    names, ends = model.names, np.minimum(model.maturities, 1)
+    pds = model.curves.default_probability(ends[:, None])[:, 0]
+    # As in the formula, a default loses the mean loss fraction, whatever the factor.
+    at_default = names.counts * names.notionals * names.lgds * _balances_at_default(model, ends, pds)
     one_year, one_factor = (float(at_default @ _irb.unexpected_defaults(pds, each)) for each in (irb_correlations, own))
     granular, error = capital(model.large_pool_distribution(1, levels=[_irb.LEVEL]))
     steps = [irb, one_year - irb, one_factor - one_year, granular - one_factor, ours - granular, ours]
     errors = [0.0, 0.0, 0.0, error, error + our_error, our_error]
     return dict(zip(_STEPS, steps, strict=True)), dict(zip(_STEPS, errors, strict=True))
+
+
+def _balances_at_default(model: Model, ends: Array, pds: Array) -> Array:
+    """The mean fraction of each row's notional that is still owed, given a default by its time in `ends`."""
+    curves, balances = model.curves, np.ones(len(pds))
+    if (rows := np.flatnonzero(model.names.amortizing & (pds > 0))).size:
+
+        def defaulted(which: Array, times: Array) -> Array:
+            return HazardCurves(curves.knots, curves.rates[rows[which[:, 0]]]).default_probability(times)
+
+        # By parts, the mean time of default is T − ∫F / F(T).
+        areas, _ = integrate(defaulted, np.stack([np.zeros(len(rows)), ends[rows]]))
+        balances[rows] -= (ends[rows] - areas / pds[rows]) / model.maturities[rows]
+    return balances
 
 
 def _plain_branches(structure: FactorStructure) -> Iterator[tuple[float, FactorStructure]]:
@@ -151,10 +166,10 @@ def _plain_branches(structure: FactorStructure) -> Iterator[tuple[float, FactorS
 
 
 def _equivalent_correlations(model: Model) -> Array:
-    """For each row, the asset correlation of the Gaussian model whose conditional PD has as variable a normal score.
+    """Each row's asset correlation ρ, judged by how much the normal score of its conditional PD varies.
 
-    That variance is ρ / (1 − ρ). The points have exactly the moments of independent normal factors, so the result is
-    exact for any Gaussian structure.
+    In a Gaussian model, that variance is ρ / (1 − ρ). The points have exactly the moments of independent normal
+    factors, so the result is exact for any Gaussian structure.
     """
     names, pds = model.names, model.curves.default_probability(1).clip(1e-6, 1 - 1e-6)[:, :, None]
     first, second = np.zeros((2, len(names)))

@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from lossgrid import Array, Model, Number, Product, parameter, report
-from lossgrid_plugins.analyses.losses import _contribution_tables, _shares
-from lossgrid_plugins.analyses.losses._horizon import AtHorizon
-from lossgrid_plugins.analyses.losses._margins import Margin, income
+from lossgrid_plugins.analyses.losses import _contribution_tables as tables
+from lossgrid_plugins.analyses.losses import _shares
+from lossgrid_plugins.analyses.losses._horizon import AtHorizon, title_by
+from lossgrid_plugins.analyses.losses._margins import Margin, income, raroc
 
 
 @attrs.frozen(kw_only=True)
@@ -36,10 +37,10 @@ class Contributions(AtHorizon):
         return figures
 
     def report_title(self) -> str:
-        return f"{self.by_horizon('contributions')}, at {report.formatted(self.level, 'level')}"
+        return f"{title_by('contributions', self.horizon)}, at {report.formatted(self.level, 'level')}"
 
     def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
-        return _contribution_tables.contributions(figures)
+        return tables.contributions(figures)
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
         level, errors = report.formatted(self.level, "level"), figures["errors"]["total"]
@@ -54,16 +55,8 @@ class Contributions(AtHorizon):
 
 
 def _returns(split: _shares.Split, found: Any, earned: Array, years: float, figures: Any) -> dict[str, Array]:
-    """Capital is the share of ES less the expected loss. A return on capital that may be 0 is undefined."""
-    errors = figures["errors"]
-    for key in split.path:
-        errors = errors[key]
-    es_error, mean_error = (
-        np.array(list(errors[key].values()) if isinstance(errors[key], dict) else [errors[key]])
-        for key in ("es", "mean")
-    )
-    capital, profit, doubt = split.sums(found.es - found.mean), split.sums(earned - found.mean), es_error + mean_error
-    least = np.where(capital > doubt, capital - doubt, np.nan)
-    raroc = profit / (least + doubt) / max(years, 1e-300)
-    error = (np.abs(raroc) * doubt + mean_error / max(years, 1e-300)) / least
-    return {"income": split.sums(earned), "capital": capital, "raroc": raroc, "raroc_error": error}
+    """Capital is the share of ES less the expected loss. A return on capital of 0 or less is undefined."""
+    errors = {key: tables.column(tables.at(figures["errors"], split.path), key) for key in ("es", "mean")}
+    capital = split.sums(found.es - found.mean)
+    returns, error = raroc(split.sums(earned - found.mean), np.maximum(capital, 0), errors, years)
+    return {"income": split.sums(earned), "capital": capital, "raroc": returns, "raroc_error": error}

@@ -19,12 +19,15 @@ from lossgrid import (
     When,
     parameter,
     report,
+    warn,
 )
 from lossgrid_plugins.analyses.losses import _contribution_tables, _law_tables, _shares
+from lossgrid_plugins.analyses.losses._horizon import title_by
 from lossgrid_plugins.analyses.losses.distributions import LawAnalysis
 
 # Probabilities are typed or exported to a hundredth of a percent each, and a dated year is a few days off a whole one.
 _ROUNDING, _CALENDAR = 5.1e-4, 0.02
+_MOST_TIMES_PAR = 3
 _AMOUNTS = ("values", "value_today", "rating_losses")
 
 
@@ -59,38 +62,36 @@ class Migration(LawAnalysis):
         0, 1, default=None, exclusive="both", doc="A confidence level at which to give contributions too."
     )
 
-    def check(self, model: Model, products: Mapping[str, Product]) -> None:
-        super().check(model, products)
+    def __attrs_post_init__(self) -> None:
         if len(self.horizons) > 1:
             raise LossgridError("the names' values hold at one horizon. Give one.", "horizon")
+
+    def check(self, model: Model, products: Mapping[str, Product]) -> None:
+        super().check(model, products)
         self._changes(model, self.horizons[0])
 
     def figures_at(self, model: Model, products: Mapping[str, Product], horizon: When) -> Mapping[str, Any]:
         changes = self._changes(model, horizon)
-        law = model.loss_distribution(horizon, levels=self.levels, migration=changes)
-        figures = self.law_figures(law) | {"loss_unit": law.diagnostics.loss_unit}
-        if self.large_pool:
-            limit = model.large_pool_distribution(horizon, levels=self.levels, migration=changes)
-            figures["large_pool"] = self.risk_measures(limit)
+        figures = self.portfolio_figures(model, horizon, self.large_pool, changes)
         if (level := self.contributions) is not None:
             found = model.contributions(horizon, level, migration=changes)
             figures["contributions"] = _shares.figures(found, model.names, level)
         return figures
 
     def report_title(self) -> str:
-        return self.by_horizon("loss in value")
+        return title_by("loss in value", self.horizons[-1])
 
     def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
-        found = [*_law_tables.distribution(figures, outcome="Loss in value"), *self.horizon_tables(figures)]
+        found = _law_tables.distribution(figures, outcome="Loss in value")
         if shares := figures.get("contributions"):
             title = f"contributions at {report.formatted(self.contributions, 'level')}"
             found += [table.under("contributions", title) for table in _contribution_tables.contributions(shares)]
         return found
 
     def _changes(self, model: Model, horizon: When) -> RatingChanges:
-        ratings, keys = self._ratings(model), model.names.read(RatingValues)
+        ratings = self._ratings(model)
         probabilities = _probabilities(model, ratings, model.market.time(horizon))
-        losses, default_losses = _losses(model.names, _position_sizes(model), keys, ratings)
+        losses, default_losses = _losses(model.names, _position_sizes(model), ratings)
         for row, rating in np.argwhere(np.isnan(losses) & (probabilities > 0))[:1]:
             raise LossgridError(
                 f"{model.names.labels[row]!r} can end in {ratings[rating]}, but has no value there. Give it `values` "
@@ -142,20 +143,19 @@ def _unadjusted(model: Model, kept: Sequence[Adjustment]) -> tuple[Model, Array]
 
 
 def _position_sizes(model: Model) -> Array:
-    """Each position as a multiple of the one whose values were given, where adjustments scale or shift notionals."""
+    """Each position as a multiple of the one whose values were given, where adjustments resize or empty it."""
     names, adjust = model.names, model.portfolio.adjust
-    sizes = (names.notionals > 0).astype(float) if adjust else np.ones(len(names))
-    if any("notional" in (*each.scale, *each.shift) for each in adjust):
-        if any(key.partition(".")[0] in _AMOUNTS for each in adjust for key in (*each.scale, *each.shift)):
-            raise LossgridError("a position's values follow its notional. Change only one of them.", "portfolio.adjust")
-        plain = _unadjusted(model, [attrs.evolve(each, scale={}, shift={}) for each in adjust])
-        if plain is None:
-            raise LossgridError(
-                "the notionals cannot be changed this way. Change them in the file.", "portfolio.adjust"
-            )
-        stated = plain[0].names.notionals[plain[1]]
-        sizes = np.divide(names.notionals, stated, out=sizes, where=stated > 0)
-    return sizes
+    sizes, moved = np.ones(len(names)), {key.partition(".")[0] for each in adjust for key in (*each.scale, *each.shift)}
+    if any(each.set and each.set.notional == 0 for each in adjust):
+        sizes[names.notionals == 0] = 0
+    if "notional" not in moved:
+        return sizes
+    if moved.intersection(_AMOUNTS):
+        raise LossgridError("a position's values follow its notional. Change only one of them.", "portfolio.adjust")
+    if (plain := _unadjusted(model, [attrs.evolve(each, scale={}, shift={}) for each in adjust])) is None:
+        raise LossgridError("the notionals cannot be changed this way. Change them in the file.", "portfolio.adjust")
+    stated = plain[0].names.notionals[plain[1]]
+    return np.divide(names.notionals, stated, out=sizes, where=stated > 0)
 
 
 def _probabilities(model: Model, ratings: Sequence[str], years: float) -> Array:
@@ -171,6 +171,7 @@ def _probabilities(model: Model, ratings: Sequence[str], years: float) -> Array:
         stressed = ~np.isclose(plain[0].curves.default_probability(years)[plain[1], 0], pds, rtol=1e-9, atol=0)
     elif model.portfolio.adjust:
         stressed[:] = True
+    # The stressed probability says nothing of what the others summed to, so they need only stay within 1.
     off = np.where(stressed, totals - pds - 1, np.abs(totals - 1)) > _ROUNDING
     for row in np.flatnonzero(own & off)[:1]:
         raise LossgridError(
@@ -189,17 +190,31 @@ def _probabilities(model: Model, ratings: Sequence[str], years: float) -> Array:
     return probabilities
 
 
-def _losses(names: Names, sizes: Array, keys: Mapping[str, Any], ratings: Sequence[str]) -> tuple[Array, Array]:
+def _losses(names: Names, sizes: Array, ratings: Sequence[str]) -> tuple[Array, Array]:
     """The loss in each rating, and what a default loses on top of notional × loss fraction."""
     values, losses = _by_rating(names, "values", ratings), _by_rating(names, "rating_losses", ratings)
-    valued, stated = ~np.isnan(values).all(axis=1), ~np.isnan(keys["value_today"])
+    value_today = names.read(RatingValues)["value_today"]
+    valued, stated = ~np.isnan(values).all(axis=1), ~np.isnan(value_today)
     for label in names.labels[(valued | stated) & ~np.isnan(losses).all(axis=1)][:1]:
         message = f"{label!r} has these beside `values` or `value_today`. Give it only one kind."
         raise LossgridError(message, "portfolio.rating_losses")
     places = _rating_places(names, ratings)
-    today = np.where(stated, keys["value_today"], np.where(places >= 0, values[np.arange(len(names)), places], np.nan))
+    today = np.where(stated, value_today, np.where(places >= 0, values[np.arange(len(names)), places], np.nan))
     for label in names.labels[valued & np.isnan(today)][:1]:
         message = f"{label!r} has no value in its `rating` to measure changes from. Give one, or a `value_today`."
         raise LossgridError(message, "portfolio.values")
+    _warn_of_units(names, sizes * np.fmax.reduce(values, axis=1))
     by_rating = np.where(np.reshape(valued, (-1, 1)), today[:, None] - values, losses)
     return sizes[:, None] * by_rating, np.where(valued, sizes * today - names.notionals, 0.0)
+
+
+def _warn_of_units(names: Names, highest_values: Array) -> None:
+    """Values are amounts, but a default recovers a fraction of the notional. Prices per 100 would mix two units."""
+    recovered = names.notionals * (1 - names.lgds)
+    doubtful = (recovered > 0) & ((highest_values > _MOST_TIMES_PAR * names.notionals) | (highest_values < recovered))
+    for row in np.flatnonzero(doubtful)[:1]:
+        warn(
+            f"portfolio.values and the notional seem to be in different units in {doubtful.sum():,} rows. "
+            f"{names.labels[row]!r} is worth up to {highest_values[row]:,.10g}, but has a notional of "
+            f"{names.notionals[row]:,.10g} and recovers {recovered[row]:,.10g}. Give both in currency."
+        )

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
-from lossgrid import Adjustment, LossgridError, Model, Name, Number, Product, inside, parameter, report
-from lossgrid_plugins.analyses.losses._horizon import AtHorizon
-from lossgrid_plugins.analyses.losses._margins import Margin, income
+from lossgrid import Adjustment, Distribution, LossgridError, Model, Name, Number, Product, inside, parameter, report
+from lossgrid_plugins.analyses.losses._horizon import AtHorizon, title_by, whole_errors
+from lossgrid_plugins.analyses.losses._margins import Margin, income, raroc
 
 _HEADINGS = {
     "exposure": "Exposure",
@@ -43,6 +42,8 @@ class WhatIf(AtHorizon):
         income(proposed, self.horizon)
 
     def _proposed(self, model: Model) -> Model:
+        if model.fixed_curves is not None and (self.add or self.adjust):
+            raise LossgridError("fixed curves cannot follow new or adjusted names. Describe them in the portfolio.")
         with inside("sell"):
             sales = [Adjustment(only={"name": self.sell}, scale={"notional": 0})] if self.sell else []
             for label in set(self.sell) - set(model.names.labels):
@@ -70,13 +71,11 @@ class WhatIf(AtHorizon):
             "change": dict.fromkeys(change, 0.0) | errors,
         }
         if "income" in change:
-            years, least = model.market.time(self.horizon), abs(change["capital"]) - errors["capital"]
-            raroc = (change["income"] - change["mean"]) / change["capital"] / years if least > 0 else np.nan
-            error = (abs(raroc) * errors["capital"] + errors["mean"] / years) / least if least > 0 else np.nan
-            figures |= {"raroc": raroc, "raroc_error": error}
+            profit, years = change["income"] - change["mean"], model.market.time(self.horizon)
+            figures["raroc"], figures["raroc_error"] = map(float, raroc(profit, change["capital"], errors, years))
         return figures
 
-    def _measures(self, model: Model, law: Any) -> dict[str, float]:
+    def _measures(self, model: Model, law: Distribution) -> dict[str, float]:
         earned, var, es = income(model, self.horizon), law.var(self.level), law.es(self.level)
         found = {"exposure": float(model.names.counts @ model.names.notionals)}
         found |= {} if earned is None else {"income": float(earned.sum())}
@@ -88,13 +87,13 @@ class WhatIf(AtHorizon):
             "capital": es - law.mean,
         }
 
-    def _errors(self, law: Any) -> dict[str, float]:
-        parts = law.errors(self.level) | law.moment_errors()
-        mean, var, es = (parts[key] + parts[f"grid_{key}"] for key in ("mean", "var", "es"))
+    def _errors(self, law: Distribution) -> dict[str, float]:
+        errors = whole_errors(law, self.level)
+        mean, var, es = errors["mean"], errors["var"], errors["es"]
         return {"mean": mean, "var": var, "es": es, "economic_capital": var + mean, "capital": es + mean}
 
     def report_title(self) -> str:
-        return f"{self.by_horizon('effect of the proposal')}, at {report.formatted(self.level, 'level')}"
+        return f"{title_by('effect of the proposal', self.horizon)}, at {report.formatted(self.level, 'level')}"
 
     def report_tables(self, figures: Mapping[str, Any], products: Mapping[str, Product]) -> Sequence[report.Table]:
         keys, _ = list(figures["change"]), figures["level"]  # The title states the level.
@@ -106,8 +105,8 @@ class WhatIf(AtHorizon):
         doubt = report.formatted(figures["errors"]["before"]["es"], "amount")
         notes = [f"ES itself is known to ± {doubt}. The two books share that error, and most of it cancels."]
         if "raroc" in figures:
-            raroc, error = (report.formatted(figures[key], "percent") for key in ("raroc", "raroc_error"))
-            notes.append(f"On the capital that it adds or frees, the proposal's RAROC is {raroc} ± {error}.")
+            returns, error = (report.formatted(figures[key], "percent") for key in ("raroc", "raroc_error"))
+            notes.append(f"On the capital that it adds or frees, the proposal's RAROC is {returns} ± {error}.")
         return [report.Table(columns=columns, notes=notes)]
 
     def scenario_figures(self, figures: Mapping[str, Any]) -> Sequence[report.Figure]:
