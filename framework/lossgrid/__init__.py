@@ -1,6 +1,6 @@
 """Exact loss distributions of credit portfolios under factor copula models.
 
-The names in ``__all__`` are the public API.
+The manual's API reference lists which members of these names are public.
 """
 
 from lossgrid.core.accuracy import Diagnostics, warn
@@ -41,7 +41,7 @@ from lossgrid.spec.report import toolkit as report
 from lossgrid.spec.results import Results
 from lossgrid.spec.run import Spec, load
 from lossgrid.studies.calibration.calibrate import calibrate, calibrate_history
-from lossgrid.studies.calibration.daily import DayFit, FitHistory
+from lossgrid.studies.calibration.daily import FitHistory
 from lossgrid.studies.calibration.fitting import Fit
 from lossgrid.studies.calibration.history import History
 from lossgrid.studies.calibration.settings import Calibration
@@ -49,7 +49,7 @@ from lossgrid.studies.estimation.estimate import Estimate
 from lossgrid.studies.estimation.observations import Observations
 from lossgrid.studies.estimation.plan import estimate
 from lossgrid.studies.product_table import ProductTable
-from lossgrid.studies.scenarios.results import ScenarioFigure, ScenarioResults, run_scenarios
+from lossgrid.studies.scenarios.results import ScenarioResults, run_scenarios
 from lossgrid.studies.scenarios.scenario import Scenario
 
 __all__ = [
@@ -61,7 +61,6 @@ __all__ = [
     "ConditionalLaws",
     "ConditionalLosses",
     "Copula",
-    "DayFit",
     "Diagnostics",
     "Distribution",
     "Engine",
@@ -99,7 +98,6 @@ __all__ = [
     "Results",
     "Risk",
     "Scenario",
-    "ScenarioFigure",
     "ScenarioResults",
     "Spec",
     "TableSource",

@@ -5,6 +5,7 @@ python tests/released/public_api.py > tests/released/VERSION/api.json
 
 import inspect
 import json
+import pkgutil
 import re
 from pathlib import Path
 
@@ -15,31 +16,13 @@ import lossgrid.cli
 import lossgrid.hooks
 import lossgrid.testing
 import lossgrid_plugins
+import lossgrid_plugins.hooks
 
-_CLASSES = re.findall(
-    r"autoclass:: lossgrid\.(?:\S+\.)?(\w+)(\(\))?.*(?:\n +:members:(.*))?",
-    (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8"),
-)
-#: Of most classes the manual lists only some members. The rest lack an underscore only because other modules use them.
-LISTED = {name: re.findall(r"\w+", members) for name, _, members in _CLASSES if members}
-#: Users receive these, and do not make them.
-NO_CONSTRUCTOR = {name for name, brackets, _ in _CLASSES if brackets}
-
-
-def returned_classes():
-    """Classes that methods and keys give. Their members are public, but not their modules or constructors."""
-    model = lossgrid.Model(
-        lossgrid.Portfolio(size=2, pd=0.1, lgd=1), lossgrid_plugins.OneFactor(lossgrid_plugins.Independence())
-    )
-    values = {
-        "JointDistribution": model.joint_distribution(1),
-        "Contributions": model.contributions(1, 0.9),
-        "Expected": model.expected_layers([1], [(0, 1)]),
-        "HazardCurves": model.curves,
-        "Quote": lossgrid_plugins.Index(maturity=1, quote={"upfront": 0}).quote,
-        "Schedule": model.market.schedule(1),
-    }
-    return {name: type(value) for name, value in values.items()}
+#: The manual decides what is public. Other members lack an underscore only because other modules use them.
+PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+#: Each entry's dotted path, the brackets after it if it has any, and its members.
+ENTRIES = re.findall(r"^\.\. (?!automodule)\S+:: ([\w.]+)(\(.*\))?(?:\n +:members:(.*))?", PAGE, re.MULTILINE)
+MODULES = ("lossgrid", "lossgrid.report", "lossgrid.testing", "lossgrid_plugins")
 
 
 def default_of(value):
@@ -64,43 +47,46 @@ def constructor(cls):
     return keys | {key: [None, "None"] for key in getattr(cls, "extra_keys", tuple)()}
 
 
-def members(path, cls, names):
-    for name in names:
-        member = inspect.getattr_static(cls, name, None)
-        is_method = inspect.isfunction(member) or isinstance(member, classmethod | staticmethod)
-        yield f"{path}.{name}", arguments(getattr(cls, name)) if is_method else {}
+def member(cls, name):
+    found = inspect.getattr_static(cls, name, None)
+    if inspect.isfunction(found) or isinstance(found, classmethod | staticmethod):
+        return arguments(getattr(cls, name))
+    declared = any(name in inspect.get_annotations(base) for base in cls.__mro__)
+    assert declared or hasattr(cls, name), f"{cls.__name__} has no {name}"
+    return {}
 
 
-def public_names(cls):
-    fields = [field.name for field in attrs.fields(cls)] if attrs.has(cls) else []
-    inherited = dir(ValueError) if issubclass(cls, BaseException) else []
-    return sorted({name for name in (*dir(cls), *fields) if not name.startswith("_") and name not in inherited})
-
-
-def python_api(listed, no_constructor):
-    for module in (lossgrid, lossgrid_plugins, lossgrid.testing):
-        for name in module.__all__:
-            path, value = f"{module.__name__}.{name}", getattr(module, name)
-            if inspect.isclass(value) and value.__module__.startswith("lossgrid"):
-                yield path, constructor(value) if attrs.has(value) and name not in no_constructor else {}
-                yield from members(path, value, listed.get(name, public_names(value)))
-            elif inspect.ismodule(value):
-                yield from members(path, value, value.__all__)
-            else:
-                yield path, arguments(value) if inspect.isfunction(value) else {}
-    for name, cls in returned_classes().items():
-        yield from members(f"returned {name}", cls, listed.get(name, public_names(cls)))
+def python_api():
+    """What the page lists. Brackets after a name cut its arguments down to those between them."""
+    values = {path: pkgutil.resolve_name(path) for path, _, _ in ENTRIES}
+    listed = {values[path]: re.findall(r"\w+", members) for path, _, members in ENTRIES if members}
+    for path, brackets, _ in ENTRIES:
+        value, (module, _, name) = values[path], path.rpartition(".")
+        is_class = inspect.isclass(value) and value.__module__.startswith("lossgrid")
+        found = constructor(value) if is_class and attrs.has(value) else {}
+        if inspect.isfunction(value) or value is lossgrid.Risk:
+            found = arguments(value)
+        if brackets:
+            found = {key: each for key, each in found.items() if key in ("self", *re.findall(r"\w+", brackets))}
+        if is_class and module not in MODULES:
+            path = f"returned {name}"
+        else:
+            yield path, found
+        if is_class:
+            # A portfolio or a history takes the keys of a `TableSource`, but how it reads them is its own affair.
+            bases = [base for base in value.__mro__ if base is value or base is not lossgrid.TableSource]
+            keys = found.keys() & attrs.fields_dict(value) if issubclass(value, lossgrid.Terms) else ()
+            for each in (*keys, *(each for base in bases for each in listed.get(base, ()))):
+                yield f"{path}.{each}", member(value, each)
 
 
 def plugin_api():
     """The hooks, what a plugin must define, and the keys of each built-in `type`."""
-    import lossgrid_plugins.hooks
-
     for hook in (name for name in dir(lossgrid.hooks) if name.startswith("lossgrid_")):
         yield f"hook {hook}", arguments(getattr(lossgrid.hooks, hook))
         for name, cls in getattr(lossgrid_plugins.hooks, hook, dict)().items():
             yield f"type {hook} {name}", constructor(cls)
-    for name in ("Copula", "FactorStructure", "LossLaw", "Engine", "Product", "Analysis"):
+    for name in ("Copula", "FactorStructure", "LossLaw", "Engine", "Product", "Analysis", "FitMethod"):
         yield f"abstract {name}", {each: [None, "required"] for each in getattr(lossgrid, name).__abstractmethods__}
 
 
@@ -113,14 +99,10 @@ def command_line():
         )
 
 
-def public_api(listed_only=False):
-    """Everything that a program can reach, or only what the manual lists."""
-    chosen = (LISTED, NO_CONSTRUCTOR) if listed_only else ({}, {"Spec", "Results", "Distribution", "Names"})
-    return dict([*python_api(*chosen), *plugin_api(), *command_line()])
+def public_api():
+    return dict([*python_api(), *plugin_api(), *command_line()])
 
 
 if __name__ == "__main__":
-    lines = (
-        f"{json.dumps(name)}: {json.dumps(entry, sort_keys=True)}" for name, entry in sorted(public_api(True).items())
-    )
+    lines = (f"{json.dumps(name)}: {json.dumps(entry, sort_keys=True)}" for name, entry in sorted(public_api().items()))
     print("{\n" + ",\n".join(lines) + "\n}")
