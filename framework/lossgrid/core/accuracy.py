@@ -1,5 +1,6 @@
 """How far a result can be trusted, gathered from every calculation that went into it."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -38,10 +39,15 @@ def merged(parts: Sequence[Diagnostics]) -> Diagnostics:
         engine="+".join(sorted(engines)) or None,
         loss_unit=next((part.loss_unit for part in parts if part.loss_unit), None),
         nodes=sum(part.nodes for part in parts),
-        error=max((part.error for part in parts), default=0.0),
-        mean_error=max((part.mean_error for part in parts), default=0.0),
+        error=_largest([part.error for part in parts]),
+        mean_error=_largest([part.mean_error for part in parts]),
         warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
     )
+
+
+def _largest(errors: Sequence[float]) -> float:
+    """A NaN stays, where `max` could pass over it."""
+    return math.nan if any(map(math.isnan, errors)) else max(errors, default=0.0)
 
 
 _collector: ContextVar[list[Diagnostics] | None] = ContextVar("diagnostics", default=None)

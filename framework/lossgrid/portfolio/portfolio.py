@@ -7,7 +7,7 @@ import attrs
 
 from lossgrid.core import accuracy, limits, snapshot
 from lossgrid.core.arrays import Array
-from lossgrid.core.errors import LossgridError, inside
+from lossgrid.core.errors import LossgridError, inside, shown
 from lossgrid.core.parameters import Number, Terms, When, parameter
 from lossgrid.interfaces.names import Names
 from lossgrid.io.readers import TableSource
@@ -138,6 +138,12 @@ class Portfolio(TableSource, Name):
         """This portfolio with more names, and with more adjustments after its own."""
         with snapshot.keeping():
             return attrs.evolve(self, add=(*self.add, *add), adjust=(*self.adjust, *adjust))
+
+    def with_loss_unit(self, unit: float) -> "Portfolio":
+        """The same names with another `loss_unit`. As after `select`, they cannot be changed further."""
+        if not 0 < unit < float("inf"):
+            raise LossgridError(f"{shown(unit)} is not a unit. Give an amount above 0.", "loss_unit")
+        return self.patched(loss_unit=float(unit))
 
     def patched(self, **fields: Any) -> "Portfolio":
         """A copy with fields such as `holdings` or `index` replaced unchecked, so that a bump reads no file again."""

@@ -49,7 +49,6 @@ def reading_files(tree: Mapping[str, Any], folder: Path | None) -> Iterator[snap
 @contextmanager
 def long_run(
     tree: Mapping[str, Any],
-    folder: Path | None,
     loaded: snapshot.Snapshot,
     executor: Executor | Literal["threads", "processes"],
     resume: str | os.PathLike[str] | None,

@@ -68,11 +68,7 @@ class Results(RunFigures):
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page of tables and plots."""
-        page = formats.as_page(self).encode()
-        try:
-            write_atomically(Path(path), page)
-        except OSError as error:
-            raise LossgridError(f"{path} cannot be written ({error.strerror}). Choose another place.") from None
+        write_atomically(Path(path), formats.as_page(self).encode())
 
     def __repr__(self) -> str:
         return formats.as_text(self)

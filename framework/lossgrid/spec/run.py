@@ -86,7 +86,7 @@ class Spec:
         `progress` is called with a job's name, its finished pieces and their total.
         """
         tree, deal = self._tree, self._deal
-        running = long_run(self._tree, self._folder, self._files, executor, resume, progress)
+        running = long_run(self._tree, self._files, executor, resume, progress)
         with accuracy.collecting() as found, running as runner:
             figures: dict[str, Any] = {}
             if self._plan:

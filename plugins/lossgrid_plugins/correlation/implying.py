@@ -10,7 +10,7 @@ from lossgrid import LossgridError, Model, Product, Profile, Quote, warn
 from lossgrid_plugins.correlation._roots import falling_root
 from lossgrid_plugins.products._layered import whole_slice
 from lossgrid_plugins.products._overrides import overrides
-from lossgrid_plugins.products._slices import Request, Slice, gaussian, profiles
+from lossgrid_plugins.products._slices import DatedSlice, Slice, gaussian, profiles
 from lossgrid_plugins.products.tranche import Tranche
 
 _FIRST_GUESS, _STEP = 0.35, 0.005
@@ -92,7 +92,7 @@ def _solved(model: Model, tranche: Tranche, at_attachment: float) -> float | Non
 
     @functools.cache
     def base(part: Slice) -> Profile:
-        request = Request(attrs.evolve(part, correlation=None), None, times)
+        request = DatedSlice(attrs.evolve(part, correlation=None), None, times)
         return profiles(gaussian(model, part.correlation or 0.0), [request])[0]
 
     def error(correlation: float) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lossgrid import Model
-from lossgrid_plugins.products._slices import Request, Slice, profiles
+from lossgrid_plugins.products._slices import DatedSlice, Slice, profiles
 
 #: A strike and its base correlation.
 Point = tuple[float, float]
@@ -15,7 +15,7 @@ Point = tuple[float, float]
 def arbitrage(model: Model, time: float, points: Sequence[Point]) -> Iterator[str]:
     """Where expected base loss is not increasing and concave, told by the slices between ascending strikes."""
     times, pairs = np.array([time]), itertools.pairwise(points)
-    requests = [Request(Slice(low[0], high[0], False), (low[1], high[1]), times) for low, high in pairs]
+    requests = [DatedSlice(Slice(low[0], high[0], False), (low[1], high[1]), times) for low, high in pairs]
     requests = [each for each in requests if each.whole.left(model)]
     slices = [
         (

@@ -16,7 +16,7 @@ def on_coarser_grid(model: Model, most_steps: float, steps: int) -> Model:
     amounts, kinds = np.unique(names.notionals * names.lgds, return_inverse=True)
     counts = np.bincount(kinds, names.counts) * (amounts > 0)
     common = amounts[np.argmax(counts)] if counts.max() > 1 else np.median(amounts[amounts > 0])
-    return model.replace(portfolio=model.portfolio.patched(loss_unit=float(common / steps)))
+    return model.replace(portfolio=model.portfolio.with_loss_unit(float(common / steps)))
 
 
 def _grid_points(model: Model) -> float:

@@ -12,7 +12,7 @@ from lossgrid import Array, LossgridError, Market, Model, Number, Price, Product
 from lossgrid_plugins.products import _slices
 from lossgrid_plugins.products._effects import Moves
 from lossgrid_plugins.products._overrides import overrides
-from lossgrid_plugins.products._slices import Request, Slice
+from lossgrid_plugins.products._slices import DatedSlice, Slice
 from lossgrid_plugins.products._strikes import check_strikes
 
 Ends = tuple[float, float]
@@ -66,7 +66,7 @@ class Layered(Product):
 
     def profile(self, model: Model, times: Array) -> Profile:
         (ends,) = self.correlations_at_ends([self], model)
-        return _slices.profiles(model, [Request(whole_slice(self), ends, np.asarray(times, float))])[0]
+        return _slices.profiles(model, [DatedSlice(whole_slice(self), ends, np.asarray(times, float))])[0]
 
     @classmethod
     @abc.abstractmethod
@@ -92,9 +92,9 @@ def whole_slice(tranche: Layered) -> Slice:
     return Slice(tranche.attachment, tranche.detachment, tranche.amortize)
 
 
-def requests(tranches: Sequence[Layered], model: Model, ends: Sequence[Ends | None]) -> list[Request]:
+def requests(tranches: Sequence[Layered], model: Model, ends: Sequence[Ends | None]) -> list[DatedSlice]:
     pairs = zip(tranches, ends, strict=True)
-    return [Request(whole_slice(each), own, each.schedule(model.market).times) for each, own in pairs]
+    return [DatedSlice(whole_slice(each), own, each.schedule(model.market).times) for each, own in pairs]
 
 
 def name_effects(tranches: Sequence[Layered], ends: Sequence[Ends | None], moves: Moves) -> Array:

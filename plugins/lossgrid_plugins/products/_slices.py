@@ -65,7 +65,7 @@ class Slice:
 
 
 @attrs.frozen(eq=False)
-class Request:
+class DatedSlice:
     """One tranche, with the base correlations at its ends if it is priced on those, at some times."""
 
     whole: Slice
@@ -73,7 +73,7 @@ class Request:
     times: Array
 
 
-def profiles(model: Model, requests: Sequence[Request]) -> list[Profile]:
+def profiles(model: Model, requests: Sequence[DatedSlice]) -> list[Profile]:
     """For each copula, one pass gives the losses of all slices at all dates, and one more their amortisation."""
     lefts, sampled = [request.whole.left(model) for request in requests], []
     if not all(lefts):
@@ -97,13 +97,13 @@ def profiles(model: Model, requests: Sequence[Request]) -> list[Profile]:
     ]
 
 
-def effects(model: Model, requests: Sequence[Request], jump: bool) -> list[tuple[Array, Array]]:
+def effects(model: Model, requests: Sequence[DatedSlice], jump: bool) -> list[tuple[Array, Array]]:
     """The `layer_effects` on each tranche's loss and write-down, ``[rows, times]``."""
     return _sums(model, requests, lambda own, times, layers, of: layer_effects(own, jump, times, layers, of))
 
 
 def _sums(
-    model: Model, requests: Sequence[Request], measure: Measure, with_errors: bool = False
+    model: Model, requests: Sequence[DatedSlice], measure: Measure, with_errors: bool = False
 ) -> list[tuple[Array, Array]]:
     """A measure of each request's loss and write-down. `with_errors`, its second row adds up whatever the sign."""
     passes: dict[float | None, list[tuple[int, float, Slice]]] = {}

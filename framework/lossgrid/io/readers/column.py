@@ -12,11 +12,7 @@ class Column:
     """One column that `TableSource.read` should find and check.
 
     A "when" is a date, a tenor or a number of years. A "flag" is true or false, read as 1 or 0. `required` says that
-    the column must exist, and `blank_ok` that its cells may be empty. With `named_only`, it is read only if the user's
-    `columns` names it, and a header that looks like it gives a warning.
-
-    With `by`, this stands for a family of columns that the user names one by one: by label, as in
-    ``columns = { weights = { de = "W_DE" } }``, or by time, as in ``columns = { pds = { 1Y = "PD1" } }``.
+    the column must exist, and `blank_ok` that its cells may be empty.
     """
 
     key: str
@@ -24,7 +20,9 @@ class Column:
     domain: Domain = Domain()
     required: bool = False
     blank_ok: bool = False
+    # Read only if the user's `columns` names it. A header that looks like it gives a warning.
     named_only: bool = attrs.field(default=False, kw_only=True)
+    # A family of columns that the user names one by one, as in { weights = { de = "W_DE" } } or { pds = { 1Y = "P" } }.
     by: Literal["label", "time"] | None = attrs.field(default=None, kw_only=True)
 
     @property

@@ -120,11 +120,9 @@ class TableSource(Terms):
         return attrs.evolve(table, unread=tuple(unread))
 
     def read_matrix(self, *, square: bool = True) -> tuple[list[str] | None, Array]:
-        """The labels, if there are any, and the numbers. Columns are put in the order of the rows.
-
-        Unless it must be `square`, a labelled column need not have a row. Such columns come last.
-        """
-        for key in ("columns", "units", "where"):
+        """The labels, if there are any, and the numbers. Columns are put in the order of the rows."""
+        # Unless it must be `square`, a labelled column need not have a row. Such columns come last.
+        for key in ("columns", "units", "where", "keep_rows", "date_order"):
             if getattr(self, key):
                 raise LossgridError("a matrix is read whole and as it is written. Remove this key.", key)
         content = self._content(None)

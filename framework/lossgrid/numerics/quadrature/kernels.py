@@ -18,7 +18,7 @@ def arc_lengths(scores: Array, q: Array, counts: Array, scales: Array, reach: fl
     counting once more than `reach` defaults are expected.
     """
     names, rows, points = q.shape
-    total = counts.sum()
+    total = sum(counts)  # The array's own methods would import scipy.linalg on each run, through numba.
     length = np.zeros((rows, points))
     root, other, tail = np.empty(points), np.empty(points), np.empty(points)
     for row in range(rows):
@@ -51,7 +51,10 @@ def cheapest_maps(length: Array, costs: Array) -> tuple[Array, float]:
             step, own = length[row, i + 1] - length[row, i], costs[i]
             for each in range(len(needed)):
                 needed[each] = max(needed[each], step * own[each])
-        maps[row] = needed.argmin()
+        maps[row] = 0
+        for each in range(1, len(needed)):
+            if needed[each] < needed[maps[row]]:
+                maps[row] = each
         most = max(most, needed[maps[row]])
     return maps, most
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import attrs
 import numpy as np
-from scipy import fft
 
 from lossgrid.core.arrays import Array
 from lossgrid.numerics.quadrature.integrand import HEAD, Integrals, Sums
@@ -156,6 +155,8 @@ def _sharpened(blurred: Array, jagged: Array, laws: TransformLaws) -> Array:
     The result, if blurred again, should be the blurred law. Correcting it by the difference (a step of van Cittert's
     deconvolution) leaves the subsample only the finest detail to tell.
     """
+    from scipy import fft
+
     sharpened = np.zeros(jagged.shape)
     reach = int(np.flatnonzero(blurred.any(axis=0))[-1] + 1)
     coarse = fft.next_fast_len(reach + 2 * laws.margin // laws.stride, real=True)

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -52,7 +51,7 @@ class Pool:
         self._alike = alike or self.is_uniform
         self._profiles: dict[Product, tuple[Array, Array, float]] = {}
         self._errors: dict[tuple[Product, float], LinearPrice] = {}
-        self._converters: dict[Product, Any] = {}
+        self._whole_prices: dict[Product, Price] = {}
 
     def price(self, product: Product, laws: Array) -> Price:
         """The price if the level has these probabilities, ``[times, levels]``."""
@@ -89,9 +88,10 @@ class Pool:
         if product.quote is None or product.quote.conventional_spread is None:
             return price
         # Only a price from `Product.price` can convert a conventional spread.
-        if product not in self._converters:
-            self._converters[product] = product.price(self._levels_as_times).converter
-        return attrs.evolve(price, converter=self._converters[product])
+        if product not in self._whole_prices:
+            self._whole_prices[product] = product.price(self._levels_as_times)
+        legs = {key: getattr(price, key) for key in ("upfront", "par_spread", "protection_leg", "annuity")}
+        return attrs.evolve(self._whole_prices[product], **legs)
 
     def independent_at(self, hazards: Array) -> Model:
         """Independent names that reach these cumulative hazards, ``[rows, times]``, at the times 1, 2, 3..."""
@@ -163,7 +163,7 @@ def check_pool(model: Model) -> None:
     names = model.names
     if model.given is not None:
         raise LossgridError("quotes are today's prices, with nothing given. Remove this table.", "given")
-    if names.has_borrowers or names.maturities.dtype == object or (names.maturities < np.inf).any():
+    if names.has_borrowers or np.isfinite(model.maturities).any():
         raise LossgridError(
             "the implied surface and the price bounds serve pools whose names have no `borrower` or `maturity`. "
             "Remove those keys.",

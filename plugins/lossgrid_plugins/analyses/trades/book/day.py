@@ -86,7 +86,7 @@ class Day:
         """One pool of a model of all the desk's names."""
         portfolio = _selected(model, self.inputs.members[name], index)
         if unit := self.inputs.pools[name].loss_unit:
-            portfolio = portfolio.patched(loss_unit=unit)
+            portfolio = portfolio.with_loss_unit(unit)
         return on_coarser_grid(model.replace(portfolio=portfolio), _MOST_STEPS, _COARSE_STEPS)
 
     def check_pools(self) -> None:

@@ -273,6 +273,4 @@ def _add_quote(quotes: PoolQuotes, row: dict[str, Any], cells: _Cells, market: M
     if product.strike_range() == (0, 1) and product.quote is not None:
         product = Index(maturity=product.maturity, coupon=product.coupon, quote=product.quote)
     with _in_row(place):
-        if product.quote is not None and product.quote.spread is None and "coupon" not in row:
-            raise LossgridError(f"the {product.quote.kind} needs its `coupon`. Add it.")
         quotes.add(product, cells.correlation, market)
