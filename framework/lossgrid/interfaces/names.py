@@ -95,8 +95,7 @@ class Names:
 
     def take(self, rows: Array) -> "Names":
         """Some of the rows."""
-        columns = {field.alias: getattr(self, field.name) for field in attrs.fields(Names) if field.init}
-        return Names(**_rows_of(columns, rows))
+        return Names(**{key: _rows_of(getattr(self, name), rows) for key, name in _FIELDS})
 
     def read(self, keys: type[NameKeys]) -> Mapping[str, Any]:
         """A plugin's own keys for these rows, checked and with their defaults filled in.
@@ -206,11 +205,14 @@ class Names:
         ]
 
 
+_FIELDS = [(field.alias, field.name) for field in attrs.fields(Names) if field.init]
+
+
 def _rows_of(value: Any, rows: Array) -> Any:
     """Some rows of an array, or of every array in nested dicts. Anything else stays whole."""
-    if isinstance(value, dict):
-        return {key: _rows_of(each, rows) for key, each in value.items()}
-    return value[rows] if isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray):
+        return value[rows]
+    return {key: _rows_of(each, rows) for key, each in value.items()} if isinstance(value, dict) else value
 
 
 def _as_written(cell: str | float, dtype: type) -> str | float:

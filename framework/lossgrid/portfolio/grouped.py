@@ -93,6 +93,14 @@ class GroupedNames:
             self._made[key] = names, curves, added
         return self._made[key]
 
+    def default_probabilities(self, times: Array) -> Array:
+        """``[groups, times]``. The latest are kept: losses and recoveries need the same, and so does each step of a fit."""
+        key, found = self._made.get("default probabilities", (None, None))
+        if key != (wanted := (times.shape, times.tobytes())):
+            found = self.curves.default_probability(times if len(times) > 1 else times[0])
+            self._made["default probabilities"] = wanted, found
+        return found
+
     def representatives(self, rows: Array | None) -> tuple[Array, Names, Array]:
         """A few of a part's groups, spread over its range of risk: their places, names and shares of its count."""
         key = ("representatives", None if rows is None else rows.tobytes())

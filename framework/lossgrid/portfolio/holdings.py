@@ -48,7 +48,7 @@ class Holdings:
         """The original notional, with that of settled names."""
         return float((self.names.counts * self.names.notionals).sum() + self._settled_amounts.sum())
 
-    @property
+    @functools.cached_property
     def settled_count(self) -> int:
         return int(self.settled.counts.sum())
 

@@ -18,11 +18,14 @@ from lossgrid.pricing.profile import Profile
 
 def price_from_profile(profile: Profile, schedule: Schedule, coupon: float) -> Price:
     """The price per unit of a profile at the schedule's times."""
-    protection_error, annuity_error = np.add.reduce(schedule.weight_sizes * profile.error, axis=1).tolist()
+    errors: Any = profile.error
+    if getattr(errors, "shape", None) != schedule.times.shape:
+        errors = np.full(schedule.times.shape, errors)
+    protection_error, annuity_error = schedule.weight_sizes.dot(errors).tolist()
     error = protection_error + coupon * annuity_error
     missed = schedule.time_errors(profile.loss, profile.written_down)
-    protection = float(schedule.protection_weights @ profile.loss)
-    annuity = schedule.riskless_annuity - float(schedule.annuity_weights @ profile.written_down)
+    protection = float(schedule.protection_weights.dot(profile.loss))
+    annuity = schedule.riskless_annuity - float(schedule.annuity_weights.dot(profile.written_down))
     return Price(
         upfront=protection - coupon * annuity,
         par_spread=protection / annuity if annuity > 0 else None,
@@ -36,7 +39,7 @@ def price_from_profile(profile: Profile, schedule: Schedule, coupon: float) -> P
         time_error=missed and missed[0] + coupon * missed[1],
         annuity_time_error=missed and missed[1],
         annuity_error=annuity_error,
-        expected_loss_error=float(np.ravel(profile.error)[-1]),
+        expected_loss_error=float(errors[-1]),
     )
 
 

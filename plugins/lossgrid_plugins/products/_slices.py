@@ -43,9 +43,9 @@ class Slice:
     def layers(self, model: Model) -> tuple[Layer, Layer]:
         """What is left of it, in currency: as a layer of future losses, and of future recoveries."""
         pool = model.portfolio
-        lost, ceiling = pool.settled_loss, pool.total_notional - (pool.settled_recovery if self.amortize else 0.0)
-        bottom = max(self.attachment * pool.total_notional, lost)
-        top = min(self.detachment * pool.total_notional, ceiling)
+        lost, total = pool.settled_loss, pool.total_notional
+        ceiling = total - (pool.settled_recovery if self.amortize else 0.0)
+        bottom, top = max(self.attachment * total, lost), min(self.detachment * total, ceiling)
         return (bottom - lost, top - lost), (ceiling - top, ceiling - bottom)
 
     def left(self, model: Model) -> float:

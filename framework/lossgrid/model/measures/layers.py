@@ -105,27 +105,27 @@ def _whole_shares(request: Request, layers: Layers) -> Array | None:
     return np.array([(low < largest) / (high - low) for low, high in layers])
 
 
-def _without_a_law(request: Request, layers: Layers) -> Expected | None:
+def _without_a_law(request: Request, layers: Layers) -> Array | float | None:
     """The result from the default curves alone, where those are enough."""
     if (shares := _whole_shares(request, layers)) is None:
         return None
-    values = np.zeros((request.times.shape[1], len(shares)))
-    if shares.any():
-        if (amounts := known_amounts(request)) is None:
-            return None
-        values += np.einsum("g,gt->t", request.grouped.names.counts * amounts, request.u)[:, None] * shares
-    return Expected(values, np.zeros(values.shape))
+    if not shares.any():
+        return 0.0
+    if (amounts := known_amounts(request)) is None:
+        return None
+    return np.einsum("g,gt->t", request.grouped.names.counts * amounts, request.u)[:, None] * shares
 
 
 def expected(request: Request, layers: Layers) -> Expected:
     """The expected loss of each layer at each date."""
-    layers = _checked(layers)
-    if (known := _without_a_law(request, layers)) is not None:
-        return known
-    times, live = request.times, slice(None)
+    layers, times, live = _checked(layers), request.times, slice(None)
     if times.size > 1 and times[0, 0] == 0 and request.evidence is None:
         # Nothing has happened by time 0, so it need not be integrated.
         request, live = attrs.evolve(request, times=times[:, 1:]), slice(1, None)
+    if (known := _without_a_law(request, layers)) is not None:
+        values, errors = np.zeros((2, times.shape[1], len(layers)))
+        values[live] = known
+        return Expected(values, errors)
     payoffs = _with_grid_errors(request, layers, _payoffs(layers, request.top, request.unit, True))
     values, errors = np.zeros((2, times.shape[1], len(payoffs)))
     estimate = estimate_law(request, payoffs.shape[1] - HEAD, payoffs)

@@ -65,7 +65,7 @@ class Request:
     @functools.cached_property
     def u(self) -> Array:
         limits.WORKING_NUMBERS.check(4 * len(self.grouped.names) * self.times.shape[1])
-        return self.grouped.curves.default_probability(self.times if len(self.times) > 1 else self.times[0])
+        return self.grouped.default_probabilities(self.times)
 
     @property
     def loan_names(self) -> Names:
