@@ -49,9 +49,10 @@ def depends_on_factor(law: LossLaw) -> bool:
 
 def checked_pmf(law: LossLaw, v: Array) -> Array:
     pmf = np.asarray(law.pmf(v), float)
-    if not (pmf.min() >= 0 and np.abs(pmf.sum(axis=0) - 1).max() < 2e-9):
+    totals = pmf.sum(axis=0)
+    if not (pmf.min() >= 0 and (miss := np.abs(totals - 1).max()) < 2e-9):
         raise LossgridError(f"{law!r} gives probabilities that are negative, NaN or do not sum to 1. Mend its pmf.")
-    return pmf / pmf.sum(axis=0)
+    return pmf / totals if miss > 1e-15 else pmf
 
 
 def mean_pmf(law: LossLaw) -> Array:

@@ -88,8 +88,12 @@ class LinkedRank(LossLaw):
 
     def pmf(self, v: Array) -> Array:
         centres = (-self.loading * special.ndtri(v)).clip(-_REACH, _REACH)
-        weights = np.exp(np.subtract.outer(self.scores(), centres) ** 2 / (2 * self.loading**2 - 2))
-        return weights / weights.sum(axis=0)
+        weights = np.subtract.outer(self.scores(), centres)
+        np.square(weights, out=weights)
+        weights *= 1 / (2 * self.loading**2 - 2)
+        np.exp(weights, out=weights)
+        weights *= 1 / weights.sum(axis=0)
+        return weights
 
     def losses(self, means: Array, deviations: Array) -> Array:
         """The Beta quantiles at the lattice, ``[laws, points]``, nudged so that both moments are kept."""

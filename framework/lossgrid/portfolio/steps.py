@@ -36,8 +36,6 @@ class Varying:
 
     def spread(self, pmf: Array) -> Array:
         """The atoms' probabilities ``[atoms, nodes]``, from the law's ``[support, 1 or kinds, nodes]``."""
-        if self.merged is None:
-            return pmf[self.points, self.kinds if pmf.shape[1] > 1 else 0] * self.shares[:, None]
         return self._matrix @ np.broadcast_to(pmf, (len(pmf), len(self.rows), pmf.shape[2])).reshape(-1, pmf.shape[2])
 
     @functools.cached_property
@@ -45,7 +43,8 @@ class Varying:
         from scipy import sparse
 
         shape = (self.atoms.stop - self.atoms.start, len(self.law.support()) * len(self.rows))
-        return sparse.csr_array((self.shares, (self.merged, self.points * len(self.rows) + self.kinds)), shape=shape)
+        atoms = np.arange(shape[0]) if self.merged is None else self.merged
+        return sparse.csr_array((self.shares, (atoms, self.points * len(self.rows) + self.kinds)), shape=shape)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -96,7 +95,16 @@ class Steps:
         return self.means(self.probabilities)
 
     def means(self, probabilities: Array) -> Array:
+        if probabilities.shape[1] > 1:
+            return self._weigher @ probabilities
         return np.add.reduceat(self.steps[:, None] * probabilities, self.starts[:-1], axis=0)
+
+    @functools.cached_property
+    def _weigher(self) -> Any:
+        """Each atom's step, as a sparse matrix ``[laws, atoms]``."""
+        from scipy import sparse
+
+        return sparse.csr_array((self.steps.astype(float), np.arange(len(self.steps)), self.starts))
 
     def counted(self, row_length: int) -> "Steps":
         """Steps on the flattened plane of (defaults, loss): each default also moves down one row."""

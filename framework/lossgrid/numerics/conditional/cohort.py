@@ -124,13 +124,16 @@ class Cohort:
         if steps.bands is not None:
             return steps.bands.probabilities(*self._band_weights(steps.bands, nodes))
         v = self.factors(nodes.v)
-        probabilities = np.repeat(steps.probabilities, nodes.size, axis=1)
+        whole = len(steps.varying) == 1 and steps.varying[0].atoms == slice(0, len(steps.steps))
+        probabilities = np.empty(0) if whole else np.repeat(steps.probabilities, nodes.size, axis=1)
         for part in steps.varying:
             if part.law.ranked:
                 pmf = self._ranked(part, nodes, marginal)
             else:
                 state = self.structure.state(v, part.names)
                 pmf = checked_pmf(part.law, _flat(state, len(state), nodes))
+            if whole:
+                return part.spread(pmf)
             probabilities[part.atoms] = part.spread(pmf)
         return probabilities
 

@@ -117,7 +117,7 @@ class _BetweenEdges:
 
 @attrs.frozen(eq=False)
 class _OfCohort:
-    """The general way, which shares nothing: a cell for each group, or for each of their atoms."""
+    """The general way, which shares nothing: a cell for each group, or for each of their `atoms`."""
 
     cohort: Cohort
     owner: Array
@@ -128,9 +128,15 @@ class _OfCohort:
         return len(self.owner)
 
     def at(self, nodes: Nodes) -> tuple[Array, Array | None]:
+        from lossgrid.numerics.sampling import transform_kernels as kernels
+
         state = self.cohort.at(nodes, 0)
-        q = state.losses.q
-        return q if self.atoms is None else q[self.owner] * state.losses.probabilities[self.atoms], state.likelihood
+        q, given_default = state.losses.q, state.losses.probabilities
+        if self.atoms is None:
+            return q, state.likelihood
+        if given_default.shape[1] < q.shape[1]:
+            given_default = np.repeat(given_default, q.shape[1], axis=1)
+        return kernels.row_products(q, self.owner, given_default, self.atoms), state.likelihood
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -91,6 +91,17 @@ def take_differences(below: Array, lower: Array) -> None:
                 row[node] = max(row[node] - low[node], 0.0)
 
 
+@kernel
+def row_products(first: Array, first_rows: Array, second: Array, second_rows: Array) -> Array:
+    """``first[first_rows] * second[second_rows]``, without the copies."""
+    out = np.empty((len(first_rows), first.shape[1]))
+    for row in range(len(out)):
+        one, other = np.uint64(first_rows[row]), np.uint64(second_rows[row])
+        for node in range(out.shape[1]):
+            out[row, node] = first[one, node] * second[other, node]
+    return out
+
+
 @summing_kernel
 def survey(p: Array) -> tuple[Array, Array]:
     """Each cell's largest probability in the batch, and its mean variance."""
