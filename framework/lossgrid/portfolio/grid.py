@@ -1,6 +1,7 @@
 """Choosing the loss unit, and putting amounts on its grid."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +10,8 @@ from lossgrid.core.arrays import Array
 
 # Relative slack for an amount such as 10 * (1 - 0.3), which floats put beside the grid point it means.
 _ROUND_OFF = 2e-14
+#: Of a grid that lossgrid chooses for unround losses.
+MOST_POINTS = 2**21
 
 
 def common_unit(amounts: Array, smallest: float) -> float | None:
@@ -47,14 +50,21 @@ def automatic_unit(amounts: Array, largest: Array, counts: Array) -> float:
     total, names = float(largest @ counts), float(counts.sum())
     if total == 0:
         return 1.0
-    # One huge exposure must not leave the ordinary ones with too few steps.
-    ordinary = float(np.minimum(largest, 1000 * np.median(largest[largest > 0])) @ counts)
-    points = min(max(min(256 * names, 2**17), 2**14, 2 * names) * total / ordinary, 2**21)
+    points = points_for(max(min(256 * names, 2**17), 2**14, 2 * names), largest, counts)
     exact = common_unit(amounts, total / min(max(2 * points, 2**18, 32 * names), 2**23))
-    if exact is not None:
-        return exact
-    decade = 10.0 ** math.floor(math.log10(total / points))
-    return max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= total / points)
+    return round_down(total / points) if exact is None else exact
+
+
+def points_for(usual: float, largest: Array, counts: Array) -> float:
+    """The usual number of grid points; or more, where one huge exposure would leave the others too few steps."""
+    ordinary = float(np.minimum(largest, 1000 * np.median(largest[largest > 0])) @ counts)
+    return min(usual * float(largest @ counts) / ordinary, MOST_POINTS)
+
+
+def round_down(unit: float, steps: Sequence[float] = (1, 2, 5)) -> float:
+    """The nearest unit at or below this that is one of the steps times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(unit))
+    return float(f"{max(step for step in steps if step == 1 or step * decade <= unit) * decade:.3g}")
 
 
 def grid_points(unit: float, size: int) -> Array:

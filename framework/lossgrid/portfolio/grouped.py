@@ -94,7 +94,7 @@ class GroupedNames:
         return self._made[key]
 
     def default_probabilities(self, times: Array) -> Array:
-        """``[groups, times]``. The latest are kept: losses and recoveries need the same, and so does each step of a fit."""
+        """``[groups, times]``. The latest are kept, for the recoveries and for the next step of a fit."""
         key, found = self._made.get("default probabilities", (None, None))
         if key != (wanted := (times.shape, times.tobytes())):
             found = self.curves.default_probability(times if len(times) > 1 else times[0])

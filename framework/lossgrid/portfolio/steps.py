@@ -1,7 +1,6 @@
 """What each name adds to a total when it defaults, in steps of a grid."""
 
 import functools
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +14,7 @@ from lossgrid.portfolio import beta_losses, grid
 from lossgrid.portfolio.rows import distinct_rows, ragged, sortable
 
 # Grid points for losses with a density, which have an atom on every one: for each name, and in all.
-_POINTS_FOR_EACH, _FEWEST_POINTS, _USUAL_POINTS, _MOST_POINTS = 10, 2**12, 2**17, 2**21
+_POINTS_FOR_EACH, _FEWEST_POINTS, _USUAL_POINTS = 10, 2**12, 2**17
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -151,11 +150,8 @@ def unit_for_densities(largest: Array, counts: Array) -> float:
     total, names = float(largest @ counts), float(counts.sum())
     if total == 0:
         return 1.0
-    ordinary = float(np.minimum(largest, 1000 * np.median(largest[largest > 0])) @ counts)
-    points = max(min(_POINTS_FOR_EACH * names, _USUAL_POINTS), _FEWEST_POINTS, 2 * names)
-    unit = total / min(points * total / ordinary, _MOST_POINTS)
-    decade = 10.0 ** math.floor(math.log10(unit))
-    return max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= unit)
+    usual = max(min(_POINTS_FOR_EACH * names, _USUAL_POINTS), _FEWEST_POINTS, 2 * names)
+    return grid.round_down(total / grid.points_for(usual, largest, counts))
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -3,9 +3,11 @@
 import attrs
 import numpy as np
 
+from lossgrid.core import accuracy
 from lossgrid.core.arrays import Array
 from lossgrid.market import Schedule
 from lossgrid.model.model import Model
+from lossgrid.pricing.profile import Profile
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -17,6 +19,8 @@ class IndexLegs:
     #: ``[rows, times]``, at the times of the schedule.
     loss: Array
     written_down: Array
+    #: Those two summed over the rows, with their error.
+    profile: Profile
 
     def upfronts(self, coupon: float) -> Array:
         """Each row's part of the clean upfront."""
@@ -56,23 +60,35 @@ class IndexPricer:
         """Whether the default curves alone do not give the expected loss."""
         return self.model.given is not None or self.model.names.loss_depends_on_factor
 
-    def expected(self, times: Array) -> tuple[Array, Array]:
-        """Each row's part of the expected loss, and of the expected write-down: ``[rows, times]`` each."""
-        model = self.model
-        if not self.needs_factors:
+    def profile(self, times: Array) -> Profile:
+        """The index's expected loss and write-down, with their error."""
+        return self._by_row(times)[2]
+
+    def _by_row(self, times: Array) -> tuple[Array, Array, Profile]:
+        """Each row's part of the expected loss and of the expected write-down, ``[rows, times]``; and their sums."""
+        model, error = self.model, 0.0
+        if self.needs_factors:
+            with accuracy.collecting() as found:
+                loss = model.expected_by_name(times) * (model.names.counts / self.live_notional)[:, None]
+                written_down = self.shares[:, None] * model.expected_by_name(times, of="count")
+            accuracy.report(diagnostics := accuracy.merged(found))
+            error = max(diagnostics.error, model.engine.tolerance)
+        else:
             written_down = self.shares[:, None] * model.curves.default_probability(times)
-            return model.names.lgds[:, None] * written_down, written_down
-        loss = model.expected_by_name(times) * (model.names.counts / self.live_notional)[:, None]
-        return loss, self.shares[:, None] * model.expected_by_name(times, of="count")
+            loss = model.names.lgds[:, None] * written_down
+        profile = Profile(
+            loss=loss.sum(axis=0), written_down=written_down.sum(axis=0), error=error, outstanding=self.outstanding
+        )
+        return loss, written_down, profile
 
     def legs(self, schedule: Schedule) -> IndexLegs:
         """The names' exact legs, plus on the time grid whatever the factors add to them."""
         shares, lgds, curves = self.shares, self.model.names.lgds, self.model.curves
-        loss, written_down = self.expected(schedule.times)
+        loss, written_down, profile = self._by_row(schedule.times)
         default_legs, annuities = schedule.exact_legs(curves)
         protection, annuity = shares * lgds * default_legs, shares * annuities
         if self.needs_factors:
             marginal = shares[:, None] * curves.default_probability(schedule.times)
             protection += np.dot(loss - lgds[:, None] * marginal, schedule.protection_weights)
             annuity -= np.dot(written_down - marginal, schedule.annuity_weights)
-        return IndexLegs(protection=protection, annuity=annuity, loss=loss, written_down=written_down)
+        return IndexLegs(protection=protection, annuity=annuity, loss=loss, written_down=written_down, profile=profile)

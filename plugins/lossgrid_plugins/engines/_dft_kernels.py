@@ -289,13 +289,17 @@ def divide_out(
     the divisor as a factor, so the quotient stays accurate however small the divisor is.
     """
     twiddles, total = np.zeros((len(distinct), 2 * BLOCK)), len(frequencies)
-    groups = len(counts)
+    groups, weighed = len(counts), np.zeros(len(starts) - 1, np.bool_)
+    for each in range(len(weighed)):
+        for atom in range(starts[each], starts[each + 1]):
+            for node in range(atom_weights.shape[1]):
+                weighed[each] |= atom_weights[atom, node] != 0
     for begin in range(0, total, BLOCK):
         block = min(BLOCK, total - begin)
         twiddle(distinct, frequencies, begin, block, roots, twiddles)
         for group in range(groups):
             a, b = starts[law[group]], starts[law[group] + 1]
-            for tile in range(len(tiles)):
+            for tile in range(len(tiles) if weighed[law[group]] else 0):
                 node = tiles[tile]
                 if probabilities.shape[1] > 1 or (tile == 0 and (group == 0 or law[group] != law[group - 1])):
                     law_transform(probabilities, a, b, node, kind, twiddles, x, 0)

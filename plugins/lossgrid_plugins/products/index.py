@@ -17,8 +17,7 @@ class Index(Product):
     reports_conventional_spread: ClassVar[bool] = True
 
     def profile(self, model: Model, times: Array) -> Profile:
-        pool = IndexPricer(model)
-        return _profile(pool, *pool.expected(times))
+        return IndexPricer(model).profile(times)
 
     def protection_paid(self, model: Model) -> float | None:
         if overrides(self, Index, "profile"):
@@ -34,7 +33,7 @@ class Index(Product):
     def _exact_price(self, model: Model) -> Price:
         pool = IndexPricer(model)
         legs = pool.legs(self.schedule(model.market))
-        on_grid = self.price_of(_profile(pool, legs.loss, legs.written_down), model.market)
+        on_grid = self.price_of(legs.profile, model.market)
         protection, annuity = float(legs.protection.sum()), float(legs.annuity.sum())
         return attrs.evolve(
             on_grid,
@@ -57,12 +56,3 @@ class Index(Product):
 
     def loss_distribution(self, model: Model, horizon: When) -> Distribution:
         return model.loss_distribution(horizon)
-
-
-def _profile(pool: IndexPricer, loss: Array, written_down: Array) -> Profile:
-    return Profile(
-        loss=loss.sum(axis=0),
-        written_down=written_down.sum(axis=0),
-        error=pool.model.engine.tolerance if pool.needs_factors else 0.0,
-        outstanding=pool.outstanding,
-    )

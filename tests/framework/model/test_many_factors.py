@@ -190,3 +190,37 @@ def test_a_structure_that_goes_by_size_is_not_taken_to_treat_names_alike():
     frame = LOANS | {"loading": np.where(LOANS["notional"] > 150, 0.7, 0.2)}
     truth = exactly(Portfolio(frame=frame, lgd=1), OneFactor(Gaussian())).loss_distribution(1)
     assert_covered(Model(UNROUND, BySize()).loss_distribution(1, levels=[0.999]), truth, [0.999], 1e-3)
+
+
+def test_the_detail_of_a_large_book_is_not_biased_by_a_few_likely_giants(monkeypatch):
+    """One factor is sampled here so that the stated error is far smaller than usual, and the truth is known."""
+    rng = np.random.default_rng(0)
+    loans = {"pd": rng.uniform(1e-4, 6e-3, 2600), "notional": np.ceil(rng.lognormal(1, 1, 2600))}
+    loans["pd"][:3], loans["notional"][:3] = [0.02, 0.05, 0.01], [1500, 1000, 750]
+    model = Model(Portfolio(frame=loans, lgd=1), OneFactor(LINK))
+    truth = model.loss_distribution(1)
+    monkeypatch.setattr("lossgrid.model.measures.laws.is_sampled", lambda request: True)
+    laws = [model.replace(engine=Auto(seed=seed)).loss_distribution(1, levels=[0.999]) for seed in range(3)]
+    assert all(law.diagnostics.nodes >= 4096 for law in laws)
+    assert np.mean([law.es(0.999) for law in laws]) == pytest.approx(truth.es(0.999), rel=5e-5)
+
+
+def test_shares_on_two_levels_match_those_on_one(monkeypatch):
+    model = Model(UNROUND, equicorrelated(5, 0.4)[0])
+    corrected = model.contributions(1, 0.999)
+    monkeypatch.setattr("lossgrid.numerics.sampling.share_sums._LEAST_STEPS", np.inf)
+    plain = model.contributions(1, 0.999)
+    for key in ("es", "var"):
+        gaps = np.abs(getattr(corrected, key) - getattr(plain, key))
+        assert gaps.any()
+        assert (gaps <= corrected.errors[key] + plain.errors[key]).all()
+
+
+@pytest.mark.parametrize(("unround", "sampled"), [(False, False), (True, True)])
+def test_two_factors_are_integrated_only_where_that_is_quick(unround, sampled):
+    rng = np.random.default_rng(0)
+    notionals = 1e5 * rng.lognormal(0, 1.3, 400) if unround else rng.integers(1, 4, 400)
+    book = Portfolio(frame={"pd": np.full(400, 0.02), "notional": notionals, "sector": np.arange(400) % 2 + 1}, lgd=1)
+    law = Model(book, equicorrelated(2, 0.4)[0]).loss_distribution(1, levels=[0.999])
+    assert (law.diagnostics.error > 1e-7) == sampled
+    assert not law.diagnostics.warnings

@@ -22,6 +22,8 @@ def likelihood_miss(request: Request, estimate: Average) -> float:
         return 0.0
     if estimate.effective_paths is not None:
         _check_paths(request, estimate, estimate.effective_paths)
+    if request.fixed:  # Nothing is known in advance of the likelihood given some factors.
+        return 0.0
     if not evidence.defaulted.any():
         return _survival_miss(evidence, request, estimate)
     return max(_default_miss(request, estimate, group) for group in _steepest_defaults(request, evidence))

@@ -9,8 +9,8 @@ import numpy as np
 from lossgrid.model.rounding import Rounding
 from lossgrid.numerics.conditional.request import Request
 from lossgrid.numerics.sampling.pilot import Pilot
+from lossgrid.portfolio import grid
 
-MOST_POINTS = 2**21
 # The parts of the aims of ES and of VaR that the grid is chosen to take.
 _ES_SHARE, _VAR_SHARE = 0.3, 0.4
 # If loans with Beta laws make up this much of the exposure, the loss has no gaps to speak of.
@@ -18,8 +18,8 @@ _CONTINUOUS = 0.8
 
 
 def round_down(unit: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(unit))
-    return float(f"{max(step for step in (1, 2, 2.5, 4, 5, 8) if step == 1 or step * decade <= unit) * decade:.3g}")
+    """Finer steps than usual, since the grid is to be no finer than it must."""
+    return grid.round_down(unit, (1, 2, 2.5, 4, 5, 8))
 
 
 def unit_for(request: Request, pilot: Pilot, levels: Sequence[float], es_aim: float, var_aim: float) -> float:
@@ -35,7 +35,7 @@ def unit_for(request: Request, pilot: Pilot, levels: Sequence[float], es_aim: fl
         # For an exponential tail, noise of variance s² adds s² / (2 × mean excess) to ES. The stated error doubles s.
         most_variance = _ES_SHARE * es_aim * (var + excess) * max(excess, var / 20) / 2
         figures.append((totals[place], most_variance, _VAR_SHARE * var_aim * max(var, (var + excess) / 10)))
-    smallest = max(request.grouped.largest("loss"), request.unit) / MOST_POINTS
+    smallest = max(request.grouped.largest("loss"), request.unit) / grid.MOST_POINTS
     unit = round_down(max(min(most_move for _, _, most_move in figures) / 1.5, 2 * smallest))
     while unit > 2 * smallest and (variances := np.where(sizes < unit, sizes * (unit - sizes), unit**2 / 6)).any():
         noise = Rounding.of(unit, steps.counts, sizes, variances, 0)

@@ -26,7 +26,7 @@ from lossgrid.numerics.sampling.pilot import Pilot
 from lossgrid.numerics.sampling.proposal import Proposal
 from lossgrid.numerics.sampling.sampler import FIRST_POINTS, Sampler
 from lossgrid.portfolio import bands
-from lossgrid.portfolio.grid import grid_points
+from lossgrid.portfolio.grid import MOST_POINTS, grid_points
 
 # The most of the aim that the grid's error may take.
 _MOST_GRID_SHARE = 0.55
@@ -187,7 +187,7 @@ def _started(request: Request) -> Sampling:
         sampling = Sampling.of(own, proposals, pilot.mass, blur)
         law = sampling.law(min(FIRST_POINTS, next(sampling.rounds())))[0]
         excess = max(each.grid / each.aim for each in _standings(regridded, law)) / _MOST_GRID_SHARE
-        finer = max(unit / max(1.3 * excess, 1.5), request.grouped.largest("loss") / matched_grid.MOST_POINTS)
+        finer = max(unit / max(1.3 * excess, 1.5), request.grouped.largest("loss") / MOST_POINTS)
         if excess <= 1 or matched_grid.round_down(finer) >= unit:
             return sampling
         unit = matched_grid.round_down(finer)

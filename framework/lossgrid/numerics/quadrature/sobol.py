@@ -6,6 +6,7 @@ the model, as fits and sensitivities need. Whole laws, whose far tails matter, a
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -57,18 +58,27 @@ def likeliest(log_likelihood: Callable[[Array], Array], dimension: int) -> Array
     return found.x
 
 
+def scrambled(dimension: int, seed: int | tuple[int, ...]) -> list[Any]:
+    """An independently scrambled Sobol sequence for each replicate."""
+    from scipy.stats import qmc
+
+    seeds = np.random.SeedSequence(seed).spawn(REPLICATES)
+    return [qmc.Sobol(dimension, rng=np.random.default_rng(child)) for child in seeds]
+
+
+def reflected(scores: Array, direction: Array) -> Array:
+    """The scores in the mirror that takes the first axis, where Sobol points are most even, to the direction."""
+    mirror = np.eye(1, len(direction))[0] - direction
+    mirror /= np.linalg.norm(mirror) or 1.0
+    return scores - np.multiply.outer(2 * mirror, np.einsum("f,f...->...", mirror, scores))
+
+
 def points(centre: Array, direction: Array, seed: int) -> Iterator[tuple[Array, Array]]:
     """Ever more factors ``[dimension, replicates, points]`` with their weights.
 
     Each round doubles the number so far. It comes in several equal parts if it would take too much memory.
     """
-    from scipy.stats import qmc
-
-    seeds = np.random.SeedSequence(seed).spawn(REPLICATES)
-    samplers = [qmc.Sobol(len(direction), rng=np.random.default_rng(child)) for child in seeds]
-    # A reflection that takes the first axis, where Sobol points are most even, to the direction.
-    mirror = np.eye(len(direction))[0] - direction
-    mirror /= np.linalg.norm(mirror) or 1.0
+    samplers = scrambled(len(direction), seed)
     most = 2 ** int(np.log2(_DRAWS_AT_A_TIME / (REPLICATES * len(direction))))
     count = total = _FIRST_POINTS
     while True:
@@ -79,7 +89,7 @@ def points(centre: Array, direction: Array, seed: int) -> Iterator[tuple[Array, 
         along = _SHIFT + _STRETCH * scores[0]
         weights = _STRETCH * np.exp((scores[0] ** 2 - along**2) / 2)
         scores[0] = along
-        scores -= 2 * mirror[:, None, None] * np.tensordot(mirror, scores, 1)
+        scores = reflected(scores, direction)
         weights *= np.exp(-np.tensordot(centre, scores, 1) - centre @ centre / 2)
         yield special.ndtr(np.minimum(scores + centre[:, None, None], 8)), weights
         count = min(total, most)

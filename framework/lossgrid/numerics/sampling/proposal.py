@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from lossgrid.core.arrays import Array
-from lossgrid.numerics.quadrature.sobol import REPLICATES
+from lossgrid.numerics.quadrature.sobol import REPLICATES, reflected, scrambled
 
 # Along a direction, the components are normal laws with these means and deviations. The first is the factors' own.
 _SHIFTS = np.array([0, 1, 1.75, 2.5, 3.25, 4, 4.75, 5.5, 6.5])
@@ -98,7 +98,7 @@ class Proposal:
             own = np.flatnonzero(chosen == index)
             part, within = offsets[:, own], (uniforms[0, own] - edges[index]) / (edges[index + 1] - edges[index])
             part[0] = -_distances(self.shares[index] / self.shares[index].sum(), within)
-            offsets[:, own] = _reflected(part, -self.directions[index])
+            offsets[:, own] = reflected(part, -self.directions[index])
         kept = np.flatnonzero(self.shares)
         parts = np.array_split(offsets, -(-len(kept) * len(slots) // _IN_CACHE), axis=1)
         shares = self.shares.ravel()[kept]
@@ -134,13 +134,6 @@ def _distances(shares: Array, probabilities: Array) -> Array:
     return distances - np.clip(misses / np.maximum(slopes, 1e-300), -spacing, spacing)
 
 
-def _reflected(scores: Array, direction: Array) -> Array:
-    """The scores in the mirror that takes the first axis to the direction."""
-    mirror = np.eye(1, len(direction))[0] - direction
-    mirror /= np.linalg.norm(mirror) or 1.0
-    return scores - 2 * mirror[:, None] * np.einsum("f,fn->n", mirror, scores)
-
-
 @attrs.frozen
 class Sequences:
     """Independently scrambled Sobol sequences, one for each replicate."""
@@ -162,7 +155,4 @@ class Sequences:
 
     @functools.cached_property
     def _samplers(self) -> list[Any]:
-        from scipy.stats import qmc
-
-        seeds = np.random.SeedSequence(self.seed).spawn(REPLICATES)
-        return [qmc.Sobol(self.dimension, rng=np.random.default_rng(child)) for child in seeds]
+        return scrambled(self.dimension, self.seed)

@@ -28,6 +28,8 @@ _kept: weakref.WeakKeyDictionary[SortedLosses, dict[int, dict[tuple[int, float],
 )
 # Up to this period, a whole transform for each point of a batch fits in memory.
 _LONGEST_APART = 2**19
+# An obligor whose default has less variance than this is as good as Poisson.
+_UNLIKELY = 0.05
 _ENGINES = frozenset(["dft"])
 
 
@@ -233,7 +235,11 @@ class TransformLaws:
         from lossgrid.numerics.sampling.transform_kernels import BLOCK, LANES
 
         book, count = self.book, period // 2 + 1
-        classes, intensities = book.largest_apart if period <= _LONGEST_APART else (0, book.intensities)
+        classes, intensities = book.largest_apart
+        uncertain = np.add.reduceat(batch.variances[book.layout.cell], book.layout.starts[:-1])
+        apart = book.layout.by_size[: book.layout.class_starts[classes]]
+        if period > _LONGEST_APART or uncertain[apart].max(initial=0) < _UNLIKELY:
+            classes, intensities = 0, book.intensities
         largest = np.broadcast_to(batch.weights, (count, LANES))
         if classes:
             blocks = np.zeros(-(-count // BLOCK)), np.full(-(-count // BLOCK), classes)
