@@ -119,3 +119,12 @@ def test_a_portfolio_is_not_taken_for_a_model():
         Tranche(attachment=0, detachment=1, maturity=1).price(pool)
     with pytest.raises(LossgridError, match="not all layers"):
         model(pool).expected_layers([1], [0, 1])
+
+
+def test_another_loss_unit_changes_the_grid_alone():
+    book = Portfolio(names=[{"notional": 4}, {"notional": 6}], pd=0.1, lgd=1)
+    law = lossgrid.Model(book.with_loss_unit(0.5), OneFactor(Gaussian(loading=0))).loss_distribution(1)
+    assert law.diagnostics.loss_unit == 0.5
+    assert law.pmf[[0, 8, 12, 20]] == pytest.approx([0.81, 0.09, 0.09, 0.01])
+    with pytest.raises(LossgridError, match="above 0"):
+        book.with_loss_unit(0)

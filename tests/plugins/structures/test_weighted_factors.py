@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 
 import lossgrid
 from lossgrid import Given, LossgridError, LossgridWarning, Model, Portfolio, testing
-from lossgrid_plugins import Factors, GammaFactors, Gaussian, MultivariateT, OneFactor, Sectors
+from lossgrid_plugins import Factors, GammaFactors, Gaussian, Index, MultivariateT, OneFactor, Sectors
 
 MATRIX = np.array([[1, 0.6, 0.3], [0.6, 1, 0.2], [0.3, 0.2, 1]])
 LABELS = ["de", "fr", "cars"]
@@ -153,3 +153,25 @@ class Faulty(lossgrid.FactorStructure):
 def test_the_conformance_check_catches(fault, words):
     with pytest.raises(AssertionError, match=words):
         testing.check_structure(Faulty(fault=fault))
+
+
+def test_a_default_adds_nothing_to_factors_that_are_all_fixed():
+    quantiles = dict.fromkeys(LABELS, 0.2)
+    alone = Model(pair(), FACTORS, given=Given(factors=quantiles)).expected_by_name([1], of="count")
+    after = Model(pair(), FACTORS, given=Given(factors=quantiles, defaults={"Alder": 0.5})).default_count(1)
+    assert after.mean == pytest.approx(1 + alone[1, 0], abs=1e-6)
+
+
+def test_an_index_states_the_error_of_its_sampled_factors():
+    book = Portfolio(names=[{"sector": sector, "count": 3} for sector in "abcdef"], pd=0.05, lgd=1)
+    ties = (
+        {"sector_copula": Gaussian(correlation=0.4)},
+        {"sector_correlation": 0.6 * np.eye(6) + 0.4, "sectors": [*"abcdef"]},
+    )
+    exact, sampled = (
+        Index(maturity=3).price(
+            Model(book, Sectors(copula=Gaussian(loading=0.5), **tie), given=Given(factors={"a": 0.01}))
+        )
+        for tie in ties
+    )
+    assert 1e-6 < abs(sampled.protection_leg - exact.protection_leg) < 2 * sampled.error

@@ -46,7 +46,11 @@ class Pilot:
         parts = [_sampled(branch, totals, min(levels), large_pool) for branch in branches]
         mass = float(sum(tails[:, 0].sum() for _, _, tails in parts))
         if not 1e-280 < mass < 1e250:
-            raise LossgridError("these events have no chance under this model. Change them, or the model.", "given")
+            raise LossgridError(
+                "these events have no chance under this model, or pin the factors down so narrowly that no sampled "
+                "point fits them. Give fewer events, or use weaker links.",
+                "given",
+            )
         return cls(totals=totals, parts=[(*part[:2], part[2] / mass) for part in parts], mass=mass)
 
     @functools.cached_property
