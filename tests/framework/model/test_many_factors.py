@@ -209,6 +209,25 @@ def test_the_detail_of_a_large_book_is_not_biased_by_a_few_likely_giants(monkeyp
     assert np.mean([law.es(0.999) for law in laws]) == pytest.approx(truth.es(0.999), rel=4e-4)
 
 
+@pytest.mark.parametrize(
+    ("size", "keys", "level"),
+    [(300, {}, 0.99999), (300, {}, 1 - 1e-7), (40, {"lgd_std": 0.2}, 1 - 1e-7)],
+)
+def test_shares_in_a_far_tail_match_the_engines_own_at_the_same_points(size, keys, level, monkeypatch):
+    rng = np.random.default_rng(0)
+    loans = {"pd": rng.choice([0.0005, 0.003, 0.03], size), "notional": 1e5 * rng.lognormal(0, 1, size)}
+    book = Portfolio(frame=loans | {"sector": np.arange(size) % 6 + 1}, lgd=0.45, loss_unit=2000, **keys)
+    structure = Sectors(copula=Gaussian(loading=0.4), sector_correlation=0.6 * np.eye(6) + 0.4)
+    model = Model(book, structure, Auto(max_nodes=1024))
+    monkeypatch.setattr("lossgrid.numerics.sampling.share_sums._LEAST_STEPS", np.inf)
+    with accuracy.collecting():
+        found = model.contributions(1, level)
+        monkeypatch.setattr("lossgrid.numerics.sampling.branch.Branch._loan_parts", None)
+        by_engine = model.contributions(1, level)
+    assert (found.es != by_engine.es).any()
+    assert found.es == pytest.approx(by_engine.es, rel=3e-4)
+
+
 def test_shares_on_two_levels_match_those_on_one(monkeypatch):
     model = Model(UNROUND, equicorrelated(5, 0.4)[0])
     corrected = model.contributions(1, 0.999)

@@ -12,6 +12,8 @@ from lossgrid.numerics.sampling.layout import LEVEL_RATIO
 from lossgrid.portfolio.rows import ragged
 
 _NEIGHBOURS = np.arange(-4, 6)
+#: The mass counts as one. The error of a transform goes with this power of the frequency.
+MOMENTS_KEPT = len(_NEIGHBOURS)
 _WORTHWHILE = 0.7
 
 

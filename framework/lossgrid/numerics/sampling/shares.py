@@ -13,12 +13,16 @@ from lossgrid.numerics.conditional.totals import Total
 from lossgrid.numerics.quadrature.integrand import HEAD, MASS
 from lossgrid.numerics.sampling import transform
 from lossgrid.numerics.sampling.bands import nodes_at
+from lossgrid.numerics.sampling.levels import MOMENTS_KEPT
 from lossgrid.numerics.sampling.proposal import Points
 from lossgrid.numerics.sampling.size_classes import SortedLosses
 from lossgrid.numerics.sampling.transform import BLUR_REACH
 
-# Shares need four digits, so their frequencies stop this many times earlier, and coarser levels of laws serve.
-_EARLIER, _COARSE = 1.6, 0.8
+# Shares need four digits, so their frequencies stop where the blur leaves this much, and coarser levels of laws serve.
+_FAINT, _COARSE = 2e-5, 0.8
+# Those errors are absolute, as is that of a small obligor's series, so a far tail needs them smaller. They shrink
+# below this negligible probability, and the series' above this scale of a point.
+_USUAL_NEGLIGIBLE, _USUAL_SCALE = 1e-8, 1e8
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -53,12 +57,12 @@ class Payoffs:
             rows.append(near[np.clip(steps - self.place + reach + 1, 0, len(near) - 1)])
         return np.vstack([*rows, (steps - self.mean) / self.deviation])
 
-    def spectra(self, low: int, period: int, origin: int) -> Array:
-        """Weights ``[payoffs, frequencies]`` that turn a law's transform into E f, by Parseval's identity.
+    def spectra(self, low: int, period: int, origin: int, count: int) -> Array:
+        """Weights ``[payoffs, count]`` that turn a law's transform into E f, by Parseval's identity.
 
         The law lies on `period` steps from `low`, which hold `place`. Its transform counts steps from `origin`.
         """
-        frequencies = np.arange(transform.frequency_count(period, _EARLIER * self.blurs.min()))
+        frequencies = np.arange(count)
         at, turn, end = (
             np.exp(2j * np.pi * (steps * frequencies % period) / period)
             for steps in (self.place - origin, 1, low - origin)
@@ -115,14 +119,17 @@ class TransformShares:
             derivatives[0, :-2, 0] = np.outer(payoffs.above * (payoffs.place < low), batch.weights)
             return
         period = transform.period_of(book, high - low + 1)
-        spectra = np.pad(payoffs.spectra(low, period, book.anchor), ((0, 0), (0, transform_kernels.BLOCK)))
+        finer = min(self.negligible / _USUAL_NEGLIGIBLE, 1)
+        # Frequencies stop where they would for a law with this wider blur.
+        wider = blurs.min() * max(BLUR_REACH / math.sqrt(-2 * math.log(_FAINT * finer)), 1)
+        spectra = payoffs.spectra(low, period, book.anchor, transform.frequency_count(period, wider))
+        spectra = np.pad(spectra, ((0, 0), (0, transform_kernels.BLOCK)))
         # An obligor's transform, which is divided by, can be exactly 0 only at a few round probabilities.
         p = batch.p * (1 - 2.0**-30) if not blurs.min() else batch.p
-        series, blocks = (
-            transform_kernels.cumulant_series(book.layout, book.series, p),
-            batch.blocks(period, _EARLIER * blurs.min()),
-        )
-        known = transform.frequencies_for(book, period, _COARSE)
+        series = transform_kernels.cumulant_series(book.layout, book.series, p)
+        small = transform.SMALL * min(_USUAL_SCALE / batch.scales.max(), 1) ** (1 / share_kernels.TERMS)
+        blocks = batch.blocks(period, wider, small)
+        known = transform.frequencies_for(book, period, _COARSE * finer ** (1 / MOMENTS_KEPT))
         share_kernels.add_large(
             book.layout, p, series, blocks, known, spectra, batch.scales, batch.weights, derivatives, hits
         )

@@ -16,8 +16,8 @@ from lossgrid.numerics.sampling.layout import Frequencies
 from lossgrid.numerics.sampling.proposal import Points
 from lossgrid.numerics.sampling.size_classes import TILTS, SortedLosses
 
-# An obligor is small at a frequency if their product is at most this. The series is then good to about 1e-9.
-_SMALL = 0.8
+#: An obligor is small at a frequency if their product is at most this. The series is then good to about 1e-9.
+SMALL = 0.8
 # A normal law ends this many deviations out, and so does its transform.
 BLUR_REACH = 7.5
 # `Frequencies.coarse` for laws, which are then good to 1e-8.
@@ -66,7 +66,7 @@ class Batch:
         window = {"low": low, "high": high, "variances": variances}
         return cls(book=book, p=p, weights=weights, slots=slots, scales=scales, means=means, **window)
 
-    def blocks(self, period: int, blur: float) -> tuple[Array, Array]:
+    def blocks(self, period: int, blur: float, small: float = SMALL) -> tuple[Array, Array]:
         """How strongly the batch's average point damps each block of frequencies, and each one's first small class.
 
         Once the transform has died, only less damped blocks are computed. Amounts with a common divisor give those.
@@ -79,7 +79,7 @@ class Batch:
         places = (book.distinct_steps + mesh // 2) % period // mesh
         uncertain = np.bincount(places, book.intensities @ self.variances, period // mesh)
         dampings = uncertain.sum() - np.maximum.reduceat(np.fft.rfft(uncertain).real[:count], firsts)
-        return dampings, np.searchsorted(-book.sizes, -_SMALL * period / (2 * np.pi * (firsts + BLOCK - 1)))
+        return dampings, np.searchsorted(-book.sizes, -small * period / (2 * np.pi * (firsts + BLOCK - 1)))
 
 
 def frequency_count(period: int, blur: float) -> int:
