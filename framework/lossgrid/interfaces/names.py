@@ -205,7 +205,7 @@ class Names:
         ]
 
 
-_FIELDS = [(field.alias, field.name) for field in attrs.fields(Names) if field.init]
+_FIELDS = [(str(field.alias), field.name) for field in attrs.fields(Names) if field.init]
 
 
 def _rows_of(value: Any, rows: Array) -> Any:
