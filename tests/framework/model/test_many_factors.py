@@ -26,16 +26,19 @@ def exactly(portfolio, structure, **keys):
     return Model(portfolio, structure, EXACT, **keys)
 
 
-def assert_covered(law, truth, levels, aim=np.inf):
-    """Within twice the sampled error, since round-off moves the points and one draw in fifty lies beyond the error.
+def is_covered(law, truth, levels, sampled_errors=1):
+    return all(
+        abs(getattr(law, key)(level) - getattr(truth, key)(level))
+        <= sampled_errors * law.errors(level)[key] + law.errors(level)[f"grid_{key}"] + 1e-6 * truth.es(level)
+        for level in levels
+        for key in ("es", "var")
+    )
 
-    The error study measures how often the error itself covers the truth.
-    """
+
+def assert_covered(law, truth, levels, aim=np.inf, sampled_errors=1):
+    assert is_covered(law, truth, levels, sampled_errors)
     for level in levels:
         errors = law.errors(level)
-        for key in ("es", "var"):
-            error = 2 * errors[key] + errors[f"grid_{key}"]
-            assert abs(getattr(law, key)(level) - getattr(truth, key)(level)) <= error + 1e-6 * truth.es(level)
         assert errors["es"] + errors["grid_es"] <= aim * law.es(level)
 
 
@@ -53,13 +56,17 @@ LOANS = {
 UNROUND = Portfolio(frame=LOANS, lgd=1)
 
 
-@pytest.mark.parametrize("engine", [Auto(), Recursion(seed=1)])
+@pytest.mark.parametrize("engine", [Auto, Recursion])
 def test_a_tail_from_one_safe_sector_is_found(engine):
+    """Over several seeds, since round-off moves the points between processors, and a rare draw misses by chance."""
     sampled, nested = equicorrelated(6, 0.1)
-    law = Model(SAFE_SECTOR, sampled, engine).loss_distribution(1, levels=[0.9997, 0.99999])
-    assert_covered(law, exactly(SAFE_SECTOR, nested).loss_distribution(1), [0.9997, 0.99999], 1e-3)
-    assert law.pmf @ law.losses == pytest.approx(1.0015, rel=1e-9)
-    assert law.pmf.min() >= 0
+    truth, levels = exactly(SAFE_SECTOR, nested).loss_distribution(1), [0.9997, 0.99999]
+    laws = [Model(SAFE_SECTOR, sampled, engine(seed=seed)).loss_distribution(1, levels=levels) for seed in range(8)]
+    assert sum(is_covered(law, truth, levels) for law in laws) >= 6
+    for law in laws:
+        assert_covered(law, truth, levels, 1e-3, sampled_errors=2)
+        assert law.pmf @ law.losses == pytest.approx(1.0015, rel=1e-9)
+        assert law.pmf.min() >= 0
 
 
 def test_levels_that_were_not_asked_for_are_honest():
